@@ -1,0 +1,26 @@
+cmake_minimum_required(VERSION 3.18)
+project(gr-otfs-dse VERSION 0.1.0 LANGUAGES CXX)
+
+option(OTFS_WERROR "Treat compiler warnings as errors" OFF)
+option(OTFS_IN_PLACE "Put the native modules in the source tree's package" OFF)
+option(OTFS_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
+
+if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release)
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f)
+pkg_check_modules(HIGHWAY REQUIRED IMPORTED_TARGET libhwy)
+find_library(FFTW_THREADS fftw3f_threads REQUIRED)
+
+include(cmake/NativeModule.cmake)
+file(GLOB modules CONFIGURE_DEPENDS lib/*/CMakeLists.txt)
+foreach(module IN LISTS modules)
+    get_filename_component(folder ${module} DIRECTORY)
+    add_subdirectory(${folder})
+endforeach()

@@ -1,0 +1,1 @@
+otfs_native_module(cpu bindings.cpp)

@@ -1,0 +1,1 @@
+"""OTFS modulation that is aware of the Doppler squint effect."""

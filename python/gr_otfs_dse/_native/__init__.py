@@ -1,0 +1,1 @@
+"""The C++ kernels. Private: call them through the packages that wrap them."""

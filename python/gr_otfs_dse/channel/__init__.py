@@ -1,0 +1,1 @@
+"""Propagation: paths, closed forms, the emulator and its profiles."""

@@ -1,0 +1,1 @@
+"""Equalizers, the iterative detector and soft demapping."""

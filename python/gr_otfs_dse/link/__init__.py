@@ -1,0 +1,1 @@
+"""The packet modem: coding, framing, synchronisation, transmitter and receiver."""

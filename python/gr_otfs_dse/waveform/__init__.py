@@ -1,0 +1,1 @@
+"""The frame: its grid, alphabets, transforms and pilots."""

@@ -1,0 +1,143 @@
+"""The frame's geometry, and the named presets."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import RealArray
+from .._checks import one_of, real_number, whole_number
+
+PREFIXES = ("symbol", "frame", "none")
+PILOTS = ("embedded", "frame")
+MAX_DOPPLER_BINS = 4096
+MAX_FFT_LEN = 65536
+MAX_FRAME_SAMPLES = 1 << 24
+_NORMAL_PREFIX_SHARE = 9 / 128  # as in LTE and NR
+
+
+@dataclass(frozen=True)
+class Grid:
+    """An OTFS frame of N = `doppler_bins` symbols by M = `delay_bins` subcarriers.
+
+    Attributes:
+        fft_len: Samples in a symbol; more than M leaves a guard band. Default M.
+        prefix: A cyclic prefix before each "symbol", one before the "frame", or "none".
+        prefix_len: Samples in a prefix. Default 7% of `fft_len`; always 0 with "none".
+        pilot: An impulse "embedded" among the data, or the paper's pilot-only "frame"
+            sent before each data frame.
+        guard_bins: Delay bins, the pilot's included, that an embedded pilot keeps free of data.
+            Default: three quarters of the prefix's duration on each side of the pilot.
+        pilot_boost_db: The pilot's energy over a data symbol's. By default an embedded pilot
+            peaks 11 dB above the data's mean power, and a pilot frame has a data frame's energy.
+    """
+
+    doppler_bins: int = 128
+    delay_bins: int = 512
+    subcarrier_spacing_hz: float = 15e3
+    carrier_hz: float = 4e9
+    fft_len: int = None  # type: ignore[assignment]
+    prefix: str = "symbol"
+    prefix_len: int = None  # type: ignore[assignment]
+    pilot: str = "embedded"
+    guard_bins: int | None = None
+    pilot_boost_db: float | None = None
+
+    def __post_init__(self) -> None:
+        def settle(name: str, value: object) -> None:
+            object.__setattr__(self, name, value)
+
+        settle("doppler_bins", whole_number("doppler_bins", self.doppler_bins, 1, MAX_DOPPLER_BINS))
+        settle("delay_bins", whole_number("delay_bins", self.delay_bins, 1, MAX_FFT_LEN))
+        for name in ("subcarrier_spacing_hz", "carrier_hz"):
+            settle(name, real_number(name, getattr(self, name), 1e-3, 1e15))
+        fft_len = self.delay_bins if self.fft_len is None else self.fft_len
+        settle("fft_len", whole_number("fft_len", fft_len, self.delay_bins, MAX_FFT_LEN))
+        settle("prefix", one_of("prefix", self.prefix, PREFIXES))
+        settle("pilot", one_of("pilot", self.pilot, PILOTS))
+
+        prefix_len = self._normal_prefix_len if self.prefix_len is None else self.prefix_len
+        longest = self.fft_len * (self.doppler_bins if self.prefix == "frame" else 1)
+        prefix_len = whole_number("prefix_len", prefix_len, 0, longest)
+        settle("prefix_len", 0 if self.prefix == "none" else prefix_len)
+
+        if self.guard_bins is not None:
+            widest = self.delay_bins - 1
+            settle("guard_bins", whole_number("guard_bins", self.guard_bins, 1, widest))
+        if self.pilot_boost_db is not None:
+            settle("pilot_boost_db", real_number("pilot_boost_db", self.pilot_boost_db, -30, 120))
+        if self.frame_len > MAX_FRAME_SAMPLES:
+            raise ValueError(
+                f"doppler_bins x fft_len gives a frame of {self.frame_len} samples; "
+                f"the limit is {MAX_FRAME_SAMPLES}"
+            )
+        if self.carrier_hz <= self.bandwidth_hz / 2:
+            raise ValueError(
+                f"carrier_hz must exceed half the bandwidth ({self.bandwidth_hz / 2:g} Hz), "
+                f"not {self.carrier_hz:g}"
+            )
+
+    @staticmethod
+    def preset(name: str = "paper") -> "Grid":
+        """Return the preset called `name`: paper, narrow, n210 or wide."""
+        return PRESETS[one_of("preset", name, PRESETS)]
+
+    @property
+    def _normal_prefix_len(self) -> int:
+        return round(self.fft_len * _NORMAL_PREFIX_SHARE)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.doppler_bins, self.delay_bins
+
+    @property
+    def sample_rate_hz(self) -> float:
+        return self.fft_len * self.subcarrier_spacing_hz
+
+    @property
+    def bandwidth_hz(self) -> float:
+        return self.delay_bins * self.subcarrier_spacing_hz
+
+    @property
+    def symbol_len(self) -> int:
+        """Samples from the start of one symbol to the start of the next."""
+        return self.fft_len + (self.prefix_len if self.prefix == "symbol" else 0)
+
+    @property
+    def symbol_period_s(self) -> float:
+        return self.symbol_len / self.sample_rate_hz
+
+    @property
+    def frame_len(self) -> int:
+        """Samples in a modulated frame, prefixes included."""
+        lead = self.prefix_len if self.prefix == "frame" else 0
+        return lead + self.doppler_bins * self.symbol_len
+
+    @property
+    def frame_duration_s(self) -> float:
+        return self.frame_len / self.sample_rate_hz
+
+    @property
+    def delay_resolution_s(self) -> float:
+        return 1 / self.bandwidth_hz
+
+    @property
+    def doppler_resolution_hz(self) -> float:
+        return 1 / (self.doppler_bins * self.symbol_period_s)
+
+    @property
+    def max_delay_s(self) -> float:
+        """The delay spread that the frame is laid out for: its prefix, or 7% of a symbol."""
+        return (self.prefix_len or self._normal_prefix_len) / self.sample_rate_hz
+
+    @property
+    def subcarrier_frequencies_hz(self) -> RealArray:
+        """Each subcarrier's baseband frequency in samples: the upper half is negative."""
+        return np.fft.fftfreq(self.delay_bins) * self.bandwidth_hz
+
+
+PRESETS = {
+    "paper": Grid(128, 512, 15e3, 4e9, 768, "symbol", 54),
+    "narrow": Grid(64, 96, 15e3, 915e6, 128, "symbol", 16),
+    "n210": Grid(128, 240, 15.625e3, 2.45e9, 320, "symbol", 30),
+    "wide": Grid(128, 1200, 15e3, 3.5e9, 2048, "symbol", 144),
+}

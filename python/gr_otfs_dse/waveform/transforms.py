@@ -1,0 +1,71 @@
+"""The paper's four unitary transforms. Leading batch axes are allowed.
+
+Single-precision input stays single and runs on FFTW; anything else is done in double precision.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import ComplexArray
+from .grid import Grid
+
+
+def _as_complex(values: ArrayLike, name: str, trailing: tuple[int, ...] | None) -> ComplexArray:
+    array = np.asarray(values)
+    if trailing is None and (array.ndim < 2 or 0 in array.shape[-2:]):
+        raise ValueError(f"{name} must have the shape [..., N, M], not {array.shape}")
+    if trailing is not None and array.shape[-len(trailing) :] != trailing:
+        raise ValueError(f"{name} must end in the shape {trailing}, not {array.shape}")
+    single = array.dtype in (np.complex64, np.float32)
+    return np.ascontiguousarray(array, np.complex64 if single else np.complex128)
+
+
+def _dft(values: ComplexArray, axis: int, inverse: bool) -> ComplexArray:
+    import scipy.fft
+    return (scipy.fft.ifft if inverse else scipy.fft.fft)(values, axis=axis, norm="ortho")
+
+
+def isfft(symbols: ArrayLike) -> ComplexArray:
+    """X[n,m] = sum over k,l of x[k,l] exp(j 2 pi (nk/N - ml/M)) / sqrt(NM)."""
+    return _dft(_dft(_as_complex(symbols, "symbols", None), -2, True), -1, False)
+
+
+def sfft(time_frequency: ArrayLike) -> ComplexArray:
+    """y[k,l] = sum over n,m of Y[n,m] exp(-j 2 pi (nk/N - ml/M)) / sqrt(NM)."""
+    return _dft(_dft(_as_complex(time_frequency, "time_frequency", None), -1, True), -2, False)
+
+
+def heisenberg(time_frequency: ArrayLike, grid: Grid) -> ComplexArray:
+    """Turn [..., N, M] subcarriers into [..., frame_len] samples, with rectangular pulses."""
+    carriers = _as_complex(time_frequency, "time_frequency", grid.shape)
+    positive, negative = (grid.delay_bins + 1) // 2, grid.delay_bins // 2
+    spectrum = np.zeros((*carriers.shape[:-1], grid.fft_len), carriers.dtype)
+    spectrum[..., :positive] = carriers[..., :positive]
+    spectrum[..., grid.fft_len - negative :] = carriers[..., positive:]
+    samples = _dft(spectrum, -1, True)
+    batch = carriers.shape[:-2]
+    if grid.prefix != "symbol":
+        samples = samples.reshape(*batch, grid.doppler_bins * grid.fft_len)
+    prefix = samples[..., samples.shape[-1] - grid.prefix_len :]
+    return np.concatenate([prefix, samples], axis=-1).reshape(*batch, grid.frame_len)
+
+
+def wigner(samples: ArrayLike, grid: Grid) -> ComplexArray:
+    """Turn [..., frame_len] samples into [..., N, M] subcarriers: the matched filter."""
+    frames = _as_complex(samples, "samples", (grid.frame_len,))
+    body = frames[..., grid.frame_len - grid.doppler_bins * grid.symbol_len :]
+    symbols = body.reshape(*frames.shape[:-1], grid.doppler_bins, grid.symbol_len)
+    spectrum = _dft(symbols[..., -grid.fft_len :], -1, False)
+    positive, negative = (grid.delay_bins + 1) // 2, grid.delay_bins // 2
+    halves = [spectrum[..., :positive], spectrum[..., grid.fft_len - negative :]]
+    return np.concatenate(halves, axis=-1)
+
+
+def modulate(symbols: ArrayLike, grid: Grid) -> ComplexArray:
+    """ISFFT, then Heisenberg: a [..., N, M] delay-Doppler grid to [..., frame_len] samples."""
+    return heisenberg(isfft(_as_complex(symbols, "symbols", grid.shape)), grid)
+
+
+def demodulate(samples: ArrayLike, grid: Grid) -> ComplexArray:
+    """Wigner, then SFFT: [..., frame_len] samples to a [..., N, M] delay-Doppler grid."""
+    return sfft(wigner(samples, grid))

@@ -1,0 +1,8 @@
+"""`python -m gr_otfs_dse` is the otfs-dse command."""
+
+import sys
+
+from .cli.main import main
+
+if __name__ == "__main__":
+    sys.exit(main())

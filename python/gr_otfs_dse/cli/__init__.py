@@ -1,0 +1,1 @@
+"""The otfs-dse command: one file for each subcommand."""

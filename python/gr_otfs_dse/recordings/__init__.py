@@ -1,0 +1,1 @@
+"""Recordings of complex samples, read and written as streams."""

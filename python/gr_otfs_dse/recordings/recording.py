@@ -1,0 +1,32 @@
+"""A recording that has been opened: what it says of itself, and a stream of its samples."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from .._arrays import ComplexArray
+from ..waveform.grid import Grid
+
+CHUNK_SAMPLES = 1 << 17
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Fields are None where the recording does not tell.
+
+    Attributes:
+        files: Every file that belongs to it, so that no output replaces one.
+        chunks: Each call reads from the start, yielding complex64 arrays of bounded length.
+        grid: The grid that `otfs-dse` noted when it wrote the recording.
+        metadata: SigMF's "global", "captures" and "annotations", as they were read.
+    """
+
+    files: tuple[Path, ...]
+    datatype: str
+    chunks: Callable[[], Iterator[ComplexArray]]
+    sample_count: int | None = None
+    sample_rate_hz: float | None = None
+    carrier_hz: float | None = None
+    grid: Grid | None = None
+    metadata: dict[str, Any] = field(default_factory=dict)

@@ -1,0 +1,80 @@
+"""Writes a recording of any supported kind."""
+
+import io
+import tempfile
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from .._arrays import ComplexArray
+from .._files import FileName, atomic_output
+from ..waveform.grid import Grid
+from .archives import write_archive
+from .metadata import dump_metadata, new_metadata
+from .names import DATA_SUFFIX, META_SUFFIX, container_of, pair_of
+from .raw import raw_datatype
+from .wav import wav_writer
+
+
+@contextmanager
+def write_recording(
+    path: FileName,
+    sample_rate_hz: float,
+    carrier_hz: float | None = None,
+    *,
+    grid: Grid | None = None,
+    datatype: str | None = None,
+    inputs: Iterable[FileName] = (),
+) -> Iterator[Callable[[ComplexArray], None]]:
+    """Yield `write(samples)`. The recording appears when the block ends without an exception.
+
+    The name chooses the container. SigMF also notes `grid`, so a receiver need not be told it.
+    No file in `inputs` is ever replaced.
+    """
+    path, inputs, container = Path(path), tuple(inputs), container_of(path)
+    try:
+        layout = raw_datatype(path, datatype or (None if container == "raw" else "cf32"))
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    metadata = dump_metadata(new_metadata(layout.name, sample_rate_hz, carrier_hz, grid))
+    clipped = 0
+
+    def write(samples: ComplexArray) -> None:
+        nonlocal clipped
+        if layout.is_integer:
+            clipped += np.count_nonzero(np.maximum(abs(samples.real), abs(samples.imag)) > 1)
+        if container == "wav":
+            write_wav(samples)
+        else:
+            data.write(layout.encode(samples))
+
+    with ExitStack() as stack:
+        if container == "pair":
+            meta_path, data_path = pair_of(path)
+            stack.enter_context(atomic_output(meta_path, inputs)).write(metadata)
+            data = stack.enter_context(atomic_output(data_path, inputs))
+        else:
+            data = stack.enter_context(atomic_output(path, inputs))
+        if container == "archive":
+            data = stack.enter_context(_archived(data, path, metadata))
+        if container == "wav":
+            write_wav = stack.enter_context(wav_writer(data, path.suffix, layout, sample_rate_hz))
+        yield write
+    if clipped:
+        message = f"{clipped} samples were clipped in {path}; cf32 has no full scale"
+        warnings.warn(message, stacklevel=3)
+
+
+@contextmanager
+def _archived(file: IO[bytes], path: Path, metadata: bytes) -> Iterator[IO[bytes]]:
+    """Yield a spool for the samples, since a tar header must state their size before them."""
+    stem = path.name[: path.name.lower().rindex(".sigmf")] or "recording"
+    with tempfile.TemporaryFile(dir=path.resolve().parent) as spool:
+        yield spool
+        members = {META_SUFFIX: io.BytesIO(metadata), DATA_SUFFIX: spool}
+        named = {f"{stem}/{stem}{suffix}": member for suffix, member in members.items()}
+        write_archive(file, path.suffix.lower(), named)

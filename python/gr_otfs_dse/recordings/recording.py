@@ -17,6 +17,7 @@ class Recording:
 
     Attributes:
         files: Every file that belongs to it, so that no output replaces one.
+        datatype: The SigMF datatype that the samples are stored in, or that can hold them.
         chunks: Each call reads from the start, yielding complex64 arrays of bounded length.
         grid: The grid that `otfs-dse` noted when it wrote the recording.
         metadata: SigMF's "global", "captures" and "annotations", as they were read.

@@ -11,12 +11,12 @@ from .._arrays import ComplexArray
 from .archives import read_archive
 from .datatypes import Datatype
 from .metadata import (
-    MAX_METADATA_BYTES,
     Metadata,
     count_field,
+    first_sample_index,
     hertz_field,
     noted_grid,
-    parse_metadata,
+    read_metadata,
 )
 from .names import DATA_SUFFIX, META_SUFFIX, pair_of
 from .raw import read_samples, whole_samples
@@ -28,7 +28,7 @@ def open_pair(path: Path, datatype: str | None) -> Recording:
     if not meta_path.exists():
         raise ValueError(f"{meta_path.name} is missing; give --format to read the bare samples")
     with meta_path.open("rb") as file:
-        metadata = parse_metadata(file.read(MAX_METADATA_BYTES + 1))
+        metadata = read_metadata(file, meta_path.stat().st_size)
     dataset = _dataset_name(metadata)
     # A pair that was renamed may still name its old dataset.
     if dataset and (path.with_name(dataset).exists() or not data_path.exists()):
@@ -54,7 +54,7 @@ def open_archive(path: Path, datatype: str | None) -> Recording:
                 "unpack it and name one"
             )
         meta_name = meta_names[0]
-        metadata = parse_metadata(archive.open(meta_name).read(MAX_METADATA_BYTES + 1))
+        metadata = read_metadata(archive.open(meta_name), archive.sizes[meta_name])
         data_name = meta_name[: -len(META_SUFFIX)] + DATA_SUFFIX
         if data_name not in archive.sizes and (dataset := _dataset_name(metadata)):
             data_name = posixpath.join(posixpath.dirname(meta_name), dataset)
@@ -125,9 +125,7 @@ def _sample_spans(
     )
     if any(size for _, size in headers) and any("core:sample_start" not in c for c in captures[1:]):
         raise ValueError("a later capture has no core:sample_start, so its header cannot be found")
-    # Tools differ on whether sample_start counts from core:offset.
-    offset = count_field(metadata["global"], "core:offset")
-    sample = offset if headers and headers[0][0] >= offset else 0
+    sample = first_sample_index(metadata)
     end = byte_count - count_field(metadata["global"], "core:trailing_bytes")
     spans, position = [], 0
     for start, header_bytes in headers:

@@ -14,7 +14,7 @@ from .._arrays import ComplexArray
 from .._files import FileName, atomic_output
 from ..waveform.grid import Grid
 from .archives import write_archive
-from .metadata import dump_metadata, new_metadata
+from .metadata import Metadata, dump_metadata
 from .names import DATA_SUFFIX, META_SUFFIX, container_of, pair_of
 from .raw import raw_datatype
 from .wav import wav_writer
@@ -29,19 +29,23 @@ def write_recording(
     grid: Grid | None = None,
     datatype: str | None = None,
     inputs: Iterable[FileName] = (),
+    metadata: Metadata | None = None,
 ) -> Iterator[Callable[[ComplexArray], None]]:
     """Yield `write(samples)`. The recording appears when the block ends without an exception.
 
     The name chooses the container. SigMF also notes `grid`, so a receiver need not be told it.
-    No file in `inputs` is ever replaced.
+    No file in `inputs` is ever replaced. The SigMF sections in `metadata` are added; they are
+    read when the block ends, so annotations may be appended until then.
     """
     path, inputs, container = Path(path), tuple(inputs), container_of(path)
     try:
         layout = raw_datatype(path, datatype or (None if container == "raw" else "cf32"))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    metadata = dump_metadata(new_metadata(layout.name, sample_rate_hz, carrier_hz, grid))
     clipped = 0
+
+    def describe() -> bytes:
+        return dump_metadata(layout.name, sample_rate_hz, carrier_hz, grid, metadata or {})
 
     def write(samples: ComplexArray) -> None:
         nonlocal clipped
@@ -55,26 +59,29 @@ def write_recording(
     with ExitStack() as stack:
         if container == "pair":
             meta_path, data_path = pair_of(path)
-            stack.enter_context(atomic_output(meta_path, inputs)).write(metadata)
+            meta_file = stack.enter_context(atomic_output(meta_path, inputs))
             data = stack.enter_context(atomic_output(data_path, inputs))
         else:
             data = stack.enter_context(atomic_output(path, inputs))
         if container == "archive":
-            data = stack.enter_context(_archived(data, path, metadata))
+            data = stack.enter_context(_archived(data, path, describe))
         if container == "wav":
             write_wav = stack.enter_context(wav_writer(data, path.suffix, layout, sample_rate_hz))
         yield write
+        if container == "pair":
+            meta_file.write(describe())
+            meta_file.flush()
     if clipped:
         message = f"{clipped} samples were clipped in {path}; cf32 has no full scale"
         warnings.warn(message, stacklevel=3)
 
 
 @contextmanager
-def _archived(file: IO[bytes], path: Path, metadata: bytes) -> Iterator[IO[bytes]]:
+def _archived(file: IO[bytes], path: Path, describe: Callable[[], bytes]) -> Iterator[IO[bytes]]:
     """Yield a spool for the samples, since a tar header must state their size before them."""
     stem = path.name[: path.name.lower().rindex(".sigmf")] or "recording"
     with tempfile.TemporaryFile(dir=path.resolve().parent) as spool:
         yield spool
-        members = {META_SUFFIX: io.BytesIO(metadata), DATA_SUFFIX: spool}
+        members = {META_SUFFIX: io.BytesIO(describe()), DATA_SUFFIX: spool}
         named = {f"{stem}/{stem}{suffix}": member for suffix, member in members.items()}
         write_archive(file, path.suffix.lower(), named)

@@ -1,0 +1,252 @@
+"""The sample-level channel emulator."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import ComplexArray
+from .._checks import real_number, whole_number
+from .._native.channel import MAX_SEGMENT_LEN, MIN_SEGMENT_LEN, Segment
+from .history import History
+from .listed_paths import ListedPaths
+from .path import Path
+from .power_meter import PowerMeter
+from .profiles import ChannelProfile, channel_profile, checked_speed_kmh
+from .scene import Radio, Scene
+from .timeline import Timeline
+
+Channel = Sequence[Path] | ChannelProfile | str
+
+MAX_SNR_DB = 200.0
+MAX_LAG_SAMPLES = 1 << 24
+_SPARE_HISTORY_LEN = 1 << 14  # for a later channel with longer delays
+_FIRST_MEASUREMENT_LEN = 4096
+_METER_MEMORY_LEN = 1 << 21
+
+
+class ChannelEmulator:
+    """Passes a stream through moving paths and adds white noise.
+
+    Output sample q is r(q / sample_rate_hz), to the last bit the same however the input is cut.
+
+    Args:
+        channel: A list of `Path`, a `channel_profile`, or a profile's name.
+        snr_db: `signal_power` over the noise power inside `bandwidth_hz`. None adds no noise.
+        signal_power: The input's mean power. None follows the input, not counting silence.
+        bandwidth_hz: The occupied band. None is the whole sample rate.
+        squint: False keeps each path's delay fixed, as the narrowband model does.
+        seed: Chooses the noise and a profile's random draws.
+    """
+
+    def __init__(
+        self,
+        channel: Channel,
+        sample_rate_hz: float,
+        carrier_hz: float,
+        *,
+        snr_db: float | None = None,
+        signal_power: float | None = 1.0,
+        bandwidth_hz: float | None = None,
+        squint: bool = True,
+        seed: int = 0,
+    ) -> None:
+        self.sample_rate_hz = real_number("sample_rate_hz", sample_rate_hz, 1e-3, 1e12)
+        self._radio = Radio(real_number("carrier_hz", carrier_hz, 1e-3, 1e15), bool(squint))
+        if bandwidth_hz is None:
+            bandwidth_hz = self.sample_rate_hz
+        self._oversampling = self.sample_rate_hz / real_number(
+            "bandwidth_hz", bandwidth_hz, self.sample_rate_hz * 1e-6, self.sample_rate_hz
+        )
+        self._meter = PowerMeter(_METER_MEMORY_LEN) if signal_power is None else None
+        self._signal_power = 0.0
+        if signal_power is not None:
+            self._signal_power = real_number("signal_power", signal_power, 0, 1e30)
+        self._seed = whole_number("seed", seed, 0, 2**64 - 1)
+        self._noise_key = int(np.random.SeedSequence(self._seed).generate_state(1, np.uint64)[0])
+        self.set_snr_db(snr_db)
+
+        self._input = History()
+        self._output_count = 0
+        self._metered_count = 0
+        self._flushed_count = 0
+        self._segment: Segment | None = None
+        self._segment_stop = 0
+        self._noise_rms = 0.0
+        scene, speed_kmh = self._scene_and_speed(channel)
+        self._timeline = Timeline(scene, (speed_kmh or 0.0) / 3.6)
+
+    @property
+    def noise_variance(self) -> float:
+        """The noise power per sample."""
+        if self._snr_db is None:
+            return 0.0
+        return self._signal_power * 10 ** (-self._snr_db / 10) * self._oversampling
+
+    @property
+    def input_count(self) -> int:
+        """Samples taken so far, including the silence that `flush` adds."""
+        return self._input.stop
+
+    def process(self, samples: ArrayLike) -> ComplexArray:
+        """Take the next samples and return all the output that they settle.
+
+        The count differs from the input's: interpolation looks 11 samples ahead, and a path that
+        shortens reads its input faster than it writes.
+        """
+        stream = _as_stream(samples)
+        parts = []
+        for at in range(0, len(stream), MAX_SEGMENT_LEN):
+            self._input.append(stream[at : at + MAX_SEGMENT_LEN])
+            parts += self._render_settled()
+        return _joined(parts)
+
+    def flush(self) -> ComplexArray:
+        """Feed silence until the last echo is out, and return it. The stream may then go on."""
+        stop = self._input.stop
+        parts = []
+        while stop > self._flushed_count:
+            segment = self._current_segment()
+            missing = stop + segment.max_lag - self._output_count
+            if missing <= 0:
+                break
+            ahead = self._input.stop + segment.min_lag - self._output_count
+            self._input.append(np.zeros(max(missing - ahead, 0), np.complex64))
+            parts += self._render_settled()
+        self._flushed_count = self._input.stop
+        return _joined(parts)
+
+    def apply(self, samples: ArrayLike) -> ComplexArray:
+        """Return as many samples as given, as if silence followed. A next call goes on in time."""
+        stream = _as_stream(samples)
+        self._input.append(stream)
+        stop = self._output_count + len(stream)
+        parts = []
+        while self._output_count < stop:
+            parts.append(self._render(self._current_segment(), stop))
+        return _joined(parts)
+
+    def paths_at(self, time_s: float) -> list[Path]:
+        """The true channel at an output time, as paths whose own time starts there."""
+        rays = self._timeline.rays(real_number("time_s", time_s, 0, 1e9))
+        gains = rays.gain[0] * np.exp(2j * np.pi * (rays.phase_cycles[0] % 1))
+        columns = gains.tolist(), rays.delay_s[0].tolist(), rays.doppler_hz[0].tolist()
+        paths = [Path(*row) for row in zip(*columns, strict=True)]
+        return [path for path in paths if path.gain] or paths
+
+    def arrival_index(self, input_index: int) -> int:
+        """Where in the output an input sample belongs, given the drift common to all paths."""
+        arrival = float(input_index)
+        for _ in range(3):
+            drift_s = self._timeline.drift_s(max(arrival, 0.0) / self.sample_rate_hz)
+            if input_index + drift_s * self.sample_rate_hz == arrival:
+                break
+            arrival = input_index + drift_s * self.sample_rate_hz
+        return round(arrival)
+
+    def set_snr_db(self, snr_db: float | None) -> None:
+        """Glide to a new noise level within a few milliseconds of signal."""
+        if snr_db is not None and snr_db != math.inf:
+            self._snr_db: float | None = real_number("snr_db", snr_db, -MAX_SNR_DB, MAX_SNR_DB)
+        else:
+            self._snr_db = None
+
+    def set_speed_kmh(self, speed_kmh: float) -> None:
+        """Reach a new speed over 0.1 s of signal. Listed paths keep their own Dopplers."""
+        self._timeline.change_speed(self._change_time_s, checked_speed_kmh(speed_kmh) / 3.6)
+
+    def set_channel(self, channel: Channel) -> None:
+        """Fade into another channel over 0.1 s of signal. Its time starts with the fade."""
+        scene, speed_kmh = self._scene_and_speed(channel)
+        if speed_kmh is not None:
+            self.set_speed_kmh(speed_kmh)
+        self._timeline.change_scene(self._change_time_s, scene)
+
+    @property
+    def _change_time_s(self) -> float:
+        return self._segment_stop / self.sample_rate_hz
+
+    def _scene_and_speed(self, channel: Channel) -> tuple[Scene, float | None]:
+        if isinstance(channel, str):
+            channel = channel_profile(channel)
+        if isinstance(channel, ChannelProfile):
+            return channel.scene(self._radio, self._seed), channel.speed_kmh
+        scene = ListedPaths(channel, self._radio)
+        if scene.longest_delay_s * self.sample_rate_hz > MAX_LAG_SAMPLES:
+            raise ValueError(
+                f"a delay_s of {scene.longest_delay_s:g} is more than the limit of "
+                f"{MAX_LAG_SAMPLES} samples"
+            )
+        return scene, None
+
+    def _render_settled(self) -> list[ComplexArray]:
+        parts: list[ComplexArray] = []
+        if self._meter and not self._segment and self._input.stop < _FIRST_MEASUREMENT_LEN:
+            return parts
+        while True:
+            segment = self._current_segment()
+            settled = self._input.stop + segment.min_lag
+            if settled <= self._output_count:
+                return parts
+            parts.append(self._render(segment, settled))
+
+    def _render(self, segment: Segment, stop: int) -> ComplexArray:
+        count = min(stop, self._segment_stop) - self._output_count
+        output = segment.render(self._input.samples, self._input.start, self._output_count, count)
+        self._output_count += count
+        return output
+
+    def _current_segment(self) -> Segment:
+        """The segment that holds the next output sample. Nothing in it depends on chunking."""
+        if self._segment and self._output_count < self._segment_stop:
+            return self._segment
+        start = self._segment_stop
+        longest = self._timeline.smooth_s(start / self.sample_rate_hz) * self.sample_rate_hz
+        if self._meter:
+            self._measure(self._meter)
+            longest = min(longest, max(self._meter.signal_len, _FIRST_MEASUREMENT_LEN))
+        length = 1 << int(math.log2(min(max(longest, MIN_SEGMENT_LEN), MAX_SEGMENT_LEN)))
+        rays = self._timeline.rays(
+            start / self.sample_rate_hz, (start + length) / self.sample_rate_hz
+        )
+        noise_rms = math.sqrt(self.noise_variance)
+        self._segment = Segment(
+            rays.gain,
+            rays.phase_cycles,
+            rays.doppler_hz / self.sample_rate_hz,
+            rays.delay_s * self.sample_rate_hz,
+            self._noise_key,
+            (self._noise_rms if start else noise_rms, noise_rms),
+            start,
+            length,
+        )
+        self._segment_stop = start + length
+        self._noise_rms = noise_rms
+        needed = start - self._segment.max_lag - _SPARE_HISTORY_LEN
+        self._input.forget_before(min(needed, self._metered_count) if self._meter else needed)
+        return self._segment
+
+    def _measure(self, meter: PowerMeter) -> None:
+        """Meter the input that the output so far has needed, which is sure to have arrived."""
+        stop = self._segment_stop - self._segment.min_lag if self._segment else 0
+        stop = min(max(stop, self._metered_count, _FIRST_MEASUREMENT_LEN), self._input.stop)
+        offset = self._input.start
+        meter.feed(self._input.samples[self._metered_count - offset : stop - offset])
+        self._metered_count = stop
+        self._signal_power = meter.power
+
+
+def _as_stream(samples: ArrayLike) -> ComplexArray:
+    stream = np.asarray(samples)
+    if stream.ndim != 1 or stream.dtype.kind not in "iufc":
+        raise ValueError(
+            f"samples must be a 1-D array of numbers, not {stream.dtype} of shape {stream.shape}"
+        )
+    return stream
+
+
+def _joined(parts: list[ComplexArray]) -> ComplexArray:
+    if len(parts) == 1:
+        return parts[0]
+    return np.concatenate(parts) if parts else np.empty(0, np.complex64)

@@ -1,0 +1,34 @@
+"""The part of a stream that is still needed."""
+
+import numpy as np
+
+from .._arrays import ComplexArray
+
+
+class History:
+    """Holds samples [start, stop) of a stream in one array, moving them only now and then."""
+
+    def __init__(self) -> None:
+        self.start = 0
+        self.stop = 0
+        self._store = np.empty(0, np.complex64)
+        self._store_start = 0
+
+    @property
+    def samples(self) -> ComplexArray:
+        return self._store[self.start - self._store_start : self.stop - self._store_start]
+
+    def append(self, samples: ComplexArray) -> None:
+        if self.stop + len(samples) > self._store_start + len(self._store):
+            kept = self.samples
+            needed = len(kept) + len(samples)
+            if 2 * needed > len(self._store):
+                self._store = np.empty(3 * needed, np.complex64)
+            self._store[: len(kept)] = kept
+            self._store_start = self.start
+        at = self.stop - self._store_start
+        self._store[at : at + len(samples)] = samples
+        self.stop += len(samples)
+
+    def forget_before(self, index: int) -> None:
+        self.start = min(max(self.start, index), self.stop)

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import ComplexArray
+from .._native import modem
+from .fourier import dft_columns, dft_rows
 from .grid import Grid
 
 
@@ -20,19 +22,25 @@ def _as_complex(values: ArrayLike, name: str, trailing: tuple[int, ...] | None) 
     return np.ascontiguousarray(array, np.complex64 if single else np.complex128)
 
 
-def _dft(values: ComplexArray, axis: int, inverse: bool) -> ComplexArray:
-    import scipy.fft
-    return (scipy.fft.ifft if inverse else scipy.fft.fft)(values, axis=axis, norm="ortho")
-
-
 def isfft(symbols: ArrayLike) -> ComplexArray:
     """X[n,m] = sum over k,l of x[k,l] exp(j 2 pi (nk/N - ml/M)) / sqrt(NM)."""
-    return _dft(_dft(_as_complex(symbols, "symbols", None), -2, True), -1, False)
+    return dft_rows(dft_columns(_as_complex(symbols, "symbols", None), inverse=True))
 
 
 def sfft(time_frequency: ArrayLike) -> ComplexArray:
     """y[k,l] = sum over n,m of Y[n,m] exp(-j 2 pi (nk/N - ml/M)) / sqrt(NM)."""
-    return _dft(_dft(_as_complex(time_frequency, "time_frequency", None), -1, True), -2, False)
+    return dft_columns(dft_rows(_as_complex(time_frequency, "time_frequency", None), inverse=True))
+
+
+def finite_frame(values: ArrayLike, name: str, grid: Grid) -> ComplexArray:
+    """One [N, M] grid in single precision, with 0 in place of NaN and infinity."""
+    with np.errstate(over="ignore"):
+        frame = np.asarray(values, np.complex64)
+    if frame.shape != grid.shape:
+        raise ValueError(f"{name} must have the shape {grid.shape}, not {frame.shape}")
+    clean = np.empty(frame.size, np.complex64)
+    modem.copy_finite(frame.ravel(), clean)
+    return clean.reshape(grid.shape)
 
 
 def heisenberg(time_frequency: ArrayLike, grid: Grid) -> ComplexArray:
@@ -42,7 +50,7 @@ def heisenberg(time_frequency: ArrayLike, grid: Grid) -> ComplexArray:
     spectrum = np.zeros((*carriers.shape[:-1], grid.fft_len), carriers.dtype)
     spectrum[..., :positive] = carriers[..., :positive]
     spectrum[..., grid.fft_len - negative :] = carriers[..., positive:]
-    samples = _dft(spectrum, -1, True)
+    samples = dft_rows(spectrum, inverse=True)
     batch = carriers.shape[:-2]
     if grid.prefix != "symbol":
         samples = samples.reshape(*batch, grid.doppler_bins * grid.fft_len)
@@ -55,7 +63,7 @@ def wigner(samples: ArrayLike, grid: Grid) -> ComplexArray:
     frames = _as_complex(samples, "samples", (grid.frame_len,))
     body = frames[..., grid.frame_len - grid.doppler_bins * grid.symbol_len :]
     symbols = body.reshape(*frames.shape[:-1], grid.doppler_bins, grid.symbol_len)
-    spectrum = _dft(symbols[..., -grid.fft_len :], -1, False)
+    spectrum = dft_rows(symbols[..., -grid.fft_len :])
     positive, negative = (grid.delay_bins + 1) // 2, grid.delay_bins // 2
     halves = [spectrum[..., :positive], spectrum[..., grid.fft_len - negative :]]
     return np.concatenate(halves, axis=-1)

@@ -1,0 +1,41 @@
+// Discrete Fourier transforms on FFTW, safe to use from any thread.
+#pragma once
+
+#include <fftw3.h>
+
+#include <complex>
+#include <cstddef>
+#include <memory>
+
+namespace otfs {
+
+using Sample = std::complex<float>;
+constexpr double kPi = 3.14159265358979323846;
+
+// Zeroed samples, aligned as FFTW's plans need.
+class FftBuffer {
+public:
+    explicit FftBuffer(size_t count);
+    Sample* data() const { return samples_.get(); }
+    float* floats() const { return reinterpret_cast<float*>(samples_.get()); }
+
+private:
+    std::unique_ptr<Sample, void (*)(void*)> samples_;
+};
+
+// An unscaled transform down each of `columns` interleaved columns. It leaves its input intact.
+class Fft {
+public:
+    Fft(size_t length, bool inverse, size_t columns = 1);
+    void operator()(const FftBuffer& input, const FftBuffer& output) const;
+
+private:
+    fftwf_plan plan_;
+};
+
+// Unitary transforms of each row (the input's rows lie `stride` apart) or of each column.
+void dft_rows(const Sample* input, size_t rows, size_t length, ptrdiff_t stride, bool inverse,
+              Sample* output);
+void dft_columns(const Sample* input, size_t length, size_t columns, bool inverse, Sample* output);
+
+}  // namespace otfs

@@ -1,0 +1,215 @@
+#include "gr_otfs_dse/sample_stream.h"
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <vector>
+
+#include "gr_otfs_dse/targets.h"
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "modem/sample_stream.cpp"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+#include "modem/split-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace otfs::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+void copy_finite(const Sample* input, size_t count, Sample* output) {
+    const float* source = reinterpret_cast<const float*>(input);
+    float* target = reinterpret_cast<float*>(output);
+    const hn::ScalableTag<float> tag;
+    constexpr float kLargest = 1e15f;
+    size_t i = 0;
+    for (; i + hn::Lanes(tag) <= 2 * count; i += hn::Lanes(tag)) {
+        const auto value = hn::LoadU(tag, source + i);
+        const auto usable = hn::Abs(value) < hn::Set(tag, kLargest);
+        hn::StoreU(hn::IfThenElseZero(usable, value), tag, target + i);
+    }
+    for (; i < 2 * count; ++i) target[i] = std::fabs(source[i]) < kLargest ? source[i] : 0.f;
+}
+
+// Writes the hop less its mean, so that no DC offset counts as signal; returns its energy.
+float centre_hop(const Sample* samples, const Split& hop) {
+    const float* z = reinterpret_cast<const float*>(samples);
+    float *re = hop.re, *im = hop.im, sum_re = 0, sum_im = 0, energy = 0;
+    // Counting from the first sample makes a constant cancel exactly.
+    const float first_re = z[0], first_im = z[1];
+#pragma omp simd reduction(+ : sum_re, sum_im)
+    for (size_t i = 0; i < hop.size; ++i) {
+        sum_re += re[i] = z[2 * i] - first_re;
+        sum_im += im[i] = z[2 * i + 1] - first_im;
+    }
+    const float mean_re = sum_re / hop.size, mean_im = sum_im / hop.size;
+#pragma omp simd reduction(+ : energy)
+    for (size_t i = 0; i < hop.size; ++i) {
+        re[i] -= mean_re;
+        im[i] -= mean_im;
+        energy += re[i] * re[i] + im[i] * im[i];
+    }
+    return energy;
+}
+
+void preamble_scores(const PreambleShape& shape, const Sample* samples, size_t positions,
+                     Sample* scores) {
+    const size_t pairs = positions - 1 + shape.products * shape.hops, ring = shape.hops + 1;
+    const auto recent = splits(ring, shape.hop);
+    std::vector<double> energies(ring), covariance_re(pairs), covariance_im(pairs), variance(pairs);
+    for (size_t block = 0, slot = 0; block < pairs + shape.hops; ++block) {
+        const size_t oldest = slot + 1 == ring ? 0 : slot + 1;
+        energies[slot] = centre_hop(samples + block * shape.hop, recent[slot]);
+        if (block >= shape.hops) {
+            const float *ar = recent[oldest].re, *ai = recent[oldest].im;
+            const float *br = recent[slot].re, *bi = recent[slot].im;
+            float re = 0, im = 0;
+#pragma omp simd reduction(+ : re, im)
+            for (size_t i = 0; i < shape.hop; ++i) {
+                re += ar[i] * br[i] + ai[i] * bi[i];
+                im += ar[i] * bi[i] - ai[i] * br[i];
+            }
+            covariance_re[block - shape.hops] = re;
+            covariance_im[block - shape.hops] = im;
+            variance[block - shape.hops] = energies[oldest] * energies[slot] / (shape.hop - 1);
+        }
+        slot = oldest;
+    }
+    // No running sums: a score must not depend on where the stream was cut.
+    for (auto* values : {&covariance_re, &covariance_im, &variance}) {
+        std::vector<double> segment(pairs - shape.hops + 1);
+        for (size_t hop = 0; hop < shape.hops; ++hop) {
+            for (size_t i = 0; i < segment.size(); ++i) segment[i] += (*values)[i + hop];
+        }
+        values->swap(segment);
+    }
+    for (size_t position = 0; position < positions; ++position) {
+        double re = 0, im = 0, total = 0;
+        for (size_t k = 0, i = position; k < shape.products; ++k, i += shape.hops) {
+            re += shape.signs[k] * covariance_re[i];
+            im += shape.signs[k] * covariance_im[i];
+            total += variance[i];
+        }
+        const double scale = total > 0 ? 1 / std::sqrt(total) : 0;
+        scores[position] = Sample(static_cast<float>(re * scale), static_cast<float>(im * scale));
+    }
+}
+
+Level measure_level(const Sample* samples, size_t count) {
+    constexpr size_t kBlock = 512;
+    std::complex<double> sum = 0;
+    double total = 0;
+    for (size_t first = 0; first < count; first += kBlock) {
+        const float* z = reinterpret_cast<const float*>(samples + first);
+        const size_t length = std::min(kBlock, count - first);
+        float re = 0, im = 0, energy = 0;
+#pragma omp simd reduction(+ : re, im, energy)
+        for (size_t i = 0; i < length; ++i) {
+            re += z[2 * i];
+            im += z[2 * i + 1];
+            energy += z[2 * i] * z[2 * i] + z[2 * i + 1] * z[2 * i + 1];
+        }
+        sum += std::complex<double>(re, im);
+        total += energy;
+    }
+    sum /= static_cast<double>(count);
+    return {Sample(sum), std::max(0.0, total / count - std::norm(sum))};
+}
+
+void derotate(const Sample* input, size_t count, Sample dc, float gain, double cycles,
+              Sample* output) {
+    const Split ramp(512);
+    fill_ramp(ramp, gain, -2 * kPi * cycles);
+    const float *rr = ramp.re, *ri = ramp.im, dc_re = dc.real(), dc_im = dc.imag();
+    for (size_t first = 0; first < count; first += ramp.size) {
+        const Sample start(std::polar(1.0, -2 * kPi * std::fmod(cycles * first, 1.0)));
+        const float sr = start.real(), si = start.imag();
+        const float* x = reinterpret_cast<const float*>(input + first);
+        float* y = reinterpret_cast<float*>(output + first);
+        const size_t length = std::min(ramp.size, count - first);
+#pragma omp simd
+        for (size_t i = 0; i < length; ++i) {
+            const float tr = sr * rr[i] - si * ri[i], ti = sr * ri[i] + si * rr[i];
+            const float re = x[2 * i] - dc_re, im = x[2 * i + 1] - dc_im;
+            y[2 * i] = re * tr - im * ti;
+            y[2 * i + 1] = re * ti + im * tr;
+        }
+    }
+}
+
+void filter_and_limit(const Sample* input, size_t count, const float* taps, size_t length,
+                      float ceiling, Sample* output) {
+    constexpr size_t kVectors = 8;
+    const hn::ScalableTag<float> tag;
+    const size_t lanes = hn::Lanes(tag), stride = kVectors * lanes;
+    const float* x = reinterpret_cast<const float*>(input);
+    float* y = reinterpret_cast<float*>(output);
+    const auto limit = [&](size_t first, size_t last) HWY_ATTR {
+        for (size_t i = first / 2; i < last / 2; ++i) {
+            const float power = std::norm(output[i]);
+            if (power > ceiling * ceiling) output[i] *= ceiling / std::sqrt(power);
+        }
+    };
+    size_t i = 0;
+    for (; i + stride <= 2 * count; i += stride) {
+        hn::Vec<decltype(tag)> sums[kVectors];
+        for (auto& sum : sums) sum = hn::Zero(tag);
+        for (size_t k = 0; k < length; ++k) {
+            const auto tap = hn::Set(tag, taps[length - 1 - k]);
+            for (size_t v = 0; v < kVectors; ++v) {
+                sums[v] = hn::MulAdd(tap, hn::LoadU(tag, x + i + 2 * k + v * lanes), sums[v]);
+            }
+        }
+        auto largest = hn::Zero(tag);
+        for (size_t v = 0; v < kVectors; ++v) {
+            hn::StoreU(sums[v], tag, y + i + v * lanes);
+            largest = hn::Max(largest, hn::Abs(sums[v]));
+        }
+        if (!hn::AllFalse(tag, largest > hn::Set(tag, 0.7f * ceiling))) limit(i, i + stride);
+    }
+    const size_t rest = i;
+    for (; i < 2 * count; ++i) {
+        y[i] = 0;
+        for (size_t k = 0; k < length; ++k) y[i] += taps[length - 1 - k] * x[i + 2 * k];
+    }
+    limit(rest, 2 * count);
+}
+
+}  // namespace otfs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace otfs {
+
+HWY_EXPORT(copy_finite);
+HWY_EXPORT(preamble_scores);
+HWY_EXPORT(measure_level);
+HWY_EXPORT(derotate);
+HWY_EXPORT(filter_and_limit);
+
+void copy_finite(const Sample* input, size_t count, Sample* output) {
+    HWY_DYNAMIC_DISPATCH(copy_finite)(input, count, output);
+}
+
+void preamble_scores(const PreambleShape& shape, const Sample* samples, size_t positions,
+                     Sample* scores) {
+    HWY_DYNAMIC_DISPATCH(preamble_scores)(shape, samples, positions, scores);
+}
+
+Level measure_level(const Sample* samples, size_t count) {
+    return HWY_DYNAMIC_DISPATCH(measure_level)(samples, count);
+}
+
+void derotate(const Sample* input, size_t count, Sample dc, float gain, double cycles,
+              Sample* output) {
+    HWY_DYNAMIC_DISPATCH(derotate)(input, count, dc, gain, cycles, output);
+}
+
+void filter_and_limit(const Sample* input, size_t count, const float* taps, size_t length,
+                      float ceiling, Sample* output) {
+    HWY_DYNAMIC_DISPATCH(filter_and_limit)(input, count, taps, length, ceiling, output);
+}
+
+}  // namespace otfs
+#endif

@@ -1,0 +1,102 @@
+"""The linear stage of detection: LMMSE about a prior, with its bias removed."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Protocol
+
+import numpy as np
+
+from .._arrays import ComplexArray
+from ..estimation.channel import refine_estimate
+from ..estimation.estimate import ChannelEstimate
+from ..waveform.grid import Grid
+from ..waveform.pilots import pilot_layout
+from ..waveform.transforms import isfft, sfft
+from .one_tap import lmmse_gain
+from .symbolwise import Solve, SymbolwiseChannel
+
+CONVERGED = 150  # iterations; the tolerance ends almost every solve far sooner
+_EXCESS_ERROR = 0.003  # a step that removes less than this share of the error is the last
+_NOISE_FLOOR = 1e-5  # of the signal: single precision cannot invert the channel more finely
+_SMALLEST_GAIN = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """An [N, M] delay-Doppler frame, and the variance of its data cells' errors."""
+
+    symbols: ComplexArray
+    variance: float
+
+    @cached_property
+    def subcarriers(self) -> ComplexArray:
+        return isfft(self.symbols)
+
+
+@lru_cache(maxsize=8)
+def blank_belief(grid: Grid) -> Belief:
+    """What is known before a frame arrives: its pilot, and the data's variance."""
+    layout = pilot_layout(grid)
+    return Belief(layout.place(np.zeros(layout.data_count, np.complex64)), 1.0)
+
+
+class ChannelOperator(Protocol):
+    response: ComplexArray
+
+    def apply(self, sent: ComplexArray) -> ComplexArray: ...
+
+    def solve(
+        self, received: ComplexArray, prior: ComplexArray, problem: Solve
+    ) -> ComplexArray: ...
+
+
+def channel_operator(estimate: ChannelEstimate, grid: Grid) -> ChannelOperator:
+    if grid.prefix == "symbol":
+        return SymbolwiseChannel(estimate, grid)
+    from .framewise import FramewiseChannel  # SciPy is slow to import, and the modem needs none
+
+    return FramewiseChannel(estimate, grid)
+
+
+class LinearDetector:
+    """Equalizes one received frame of [N, M] subcarriers, as often as the prior improves."""
+
+    def __init__(self, received: ComplexArray, estimate: ChannelEstimate, grid: Grid) -> None:
+        self.received, self.estimate, self.grid = received, estimate, grid
+        self.channel = channel_operator(estimate, grid)
+
+    @property
+    def noise_variance(self) -> float:
+        return max(self.estimate.noise_variance, _NOISE_FLOOR * self.estimate.power, 1e-30)
+
+    def equalize(self, prior: Belief | None = None, max_iterations: int = CONVERGED) -> Belief:
+        """Return what the frame says about each symbol, that symbol's own prior left out."""
+        prior = prior or blank_belief(self.grid)
+        regularisation = self.noise_variance / prior.variance
+        gain = self.gain(regularisation)
+        tolerance = _EXCESS_ERROR * self.noise_variance * gain * (1 - gain)
+        problem = Solve(regularisation, max_iterations, tolerance)
+        return self.unbiased(
+            self.channel.solve(self.received, prior.subcarriers, problem), prior, gain
+        )
+
+    def gain(self, regularisation: float) -> float:
+        gain = lmmse_gain(self.channel.response[0], regularisation)
+        return min(max(gain, _SMALLEST_GAIN), 1 - _SMALLEST_GAIN)
+
+    @staticmethod
+    def unbiased(correction: ComplexArray, prior: Belief, gain: float) -> Belief:
+        symbols = sfft(correction)
+        parts = symbols.view(np.float32)
+        parts *= np.float32(1 / gain)
+        parts += prior.symbols.view(np.float32)
+        return Belief(symbols, prior.variance * (1 / gain - 1))
+
+    def refine(self, detected: Belief) -> None:
+        """Estimate the channel again, with the `detected` frame as the pilot."""
+        sent = detected.subcarriers
+        unexplained = self.received - self.channel.apply(sent)
+        one_tap = self.channel.response[0]
+        refined = refine_estimate(self.estimate, one_tap, sent, unexplained, self.grid)
+        if refined.paths:
+            self.estimate, self.channel = refined, channel_operator(refined, self.grid)

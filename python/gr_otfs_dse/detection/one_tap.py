@@ -1,0 +1,25 @@
+"""The paper's equalizer: one tap for each cell of the time-frequency grid."""
+
+import numpy as np
+
+from .._arrays import ComplexArray
+from .._native import modem
+
+_TINY = 1e-30
+
+
+def one_tap_lmmse(
+    received: ComplexArray, response: ComplexArray, noise_variance: float
+) -> ComplexArray:
+    """X[n,m] = conj(H) Y / (|H|^2 + noise_variance), for symbols of unit energy."""
+    power = response.real**2 + response.imag**2
+    return response.conj() * received / (power + max(float(noise_variance), _TINY))
+
+
+def lmmse_gain(response: ComplexArray, noise_variance: float) -> float:
+    """The factor by which LMMSE shrinks each delay-Doppler symbol; divide by it before slicing.
+
+    It holds for the full equalizer too: the singular values of a channel that varies slowly are
+    spread as |H(t, f)| is (Szego's theorem).
+    """
+    return modem.lmmse_gain(np.asarray(response, np.complex64), max(noise_variance, _TINY))

@@ -1,0 +1,44 @@
+"""Full LMMSE for frames with a prefix per symbol, where each symbol is a system of its own."""
+
+from dataclasses import dataclass
+
+from .._arrays import ComplexArray
+from .._native import modem
+from ..estimation.bases import symbol_polynomials
+from ..estimation.estimate import ChannelEstimate
+from ..estimation.response import channel_response
+from ..waveform.grid import Grid
+
+
+@dataclass(frozen=True)
+class Solve:
+    """Minimise |y - H (prior + c)|^2 + regularisation |c|^2 over c.
+
+    A solver stops after `max_iterations`, or once a step gains less than `tolerance` per cell.
+    """
+
+    regularisation: float
+    max_iterations: int
+    tolerance: float
+
+
+class SymbolwiseChannel:
+    """H as an operator on [N, M] subcarriers. Its cost does not depend on the number of paths."""
+
+    def __init__(self, estimate: ChannelEstimate, grid: Grid) -> None:
+        self.response = channel_response(estimate, grid)
+        self._polynomials = symbol_polynomials(grid, len(self.response))
+
+    def apply(self, sent: ComplexArray) -> ComplexArray:
+        return modem.apply_response(self._polynomials, self.response, sent)
+
+    def solve(self, received: ComplexArray, prior: ComplexArray, problem: Solve) -> ComplexArray:
+        return modem.solve_lmmse(
+            self._polynomials,
+            self.response,
+            received,
+            prior,
+            problem.regularisation,
+            problem.max_iterations,
+            problem.tolerance,
+        )

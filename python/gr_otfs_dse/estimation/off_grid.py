@@ -1,0 +1,79 @@
+"""The squint-aware dictionary for sampled signals, with atoms at any delay and Doppler shift."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import ComplexArray, RealArray
+from .._native import modem
+from ..channel.path import Path
+from .omp import Fit
+from .window import ResponseWindow
+
+_CLOCK_SPREAD = 50e-6  # the prior standard deviation of a sample clock's offset
+
+
+class OffGridAtom(NamedTuple):
+    gain_re: float
+    gain_im: float
+    column: float
+    radians_per_symbol: float
+    common_drift: float = 0.0  # columns per symbol; the same in every atom of a fit
+
+
+class OffGridDictionary:
+    """Atoms are the pilot's response to one path, in a window whitened by `weights`."""
+
+    def __init__(
+        self, window: ResponseWindow, weights: RealArray, squint: bool, track_clock: bool
+    ) -> None:
+        grid = window.grid
+        self._window, self._squint = window, squint
+        self._shape = (weights.astype(np.float32), window.pulse_table, window.tilt)
+        self._columns_per_period = grid.symbol_period_s * grid.bandwidth_hz
+        self._drift_per_radian = grid.bandwidth_hz / (2 * np.pi * grid.carrier_hz) if squint else 0
+        self._drift_spread = _CLOCK_SPREAD * self._columns_per_period if track_clock else 0.0
+
+    @property
+    def size(self) -> int:
+        # The search runs at half bins in both directions.
+        return 4 * self._window.grid.doppler_bins * len(self._window.offsets)
+
+    def strongest(self, residual: ComplexArray) -> tuple[OffGridAtom, float]:
+        atom, energy = modem.strongest_path(residual, *self._shape)
+        return OffGridAtom(*atom.tolist()), energy
+
+    def fit(self, observation: ComplexArray, atoms: Sequence[OffGridAtom]) -> Fit[OffGridAtom]:
+        moved, drift, residual, energy = modem.fit_paths(
+            observation,
+            *self._shape,
+            self._drift_per_radian,
+            np.array([atom[:4] for atom in atoms]),
+            atoms[0].common_drift,
+            self._drift_spread,
+        )
+        fitted = [OffGridAtom._make([*row, drift]) for row in moved.tolist()]
+        return Fit(fitted, moved.view(complex)[:, 0], residual, energy)
+
+    def clock_offset(self, atoms: Sequence[OffGridAtom]) -> float:
+        return atoms[0].common_drift / self._columns_per_period if atoms else 0.0
+
+    def paths(self, atoms: Sequence[OffGridAtom]) -> list[Path]:
+        """The atoms in seconds and hertz, at the frame's first sample, strongest first."""
+        window, grid = self._window, self._window.grid
+        clock, paths = self.clock_offset(atoms), []
+        per_hertz = 1 / grid.carrier_hz if self._squint else 0.0
+        centre_hz = window.band_centre * grid.subcarrier_spacing_hz
+        for atom in atoms:
+            # The atom turns at the Doppler shift of the band's centre, not of the carrier.
+            seen_hz = atom.radians_per_symbol / (2 * np.pi * grid.symbol_period_s)
+            doppler_hz = (seen_hz - clock * centre_hz) / (1 + per_hertz * centre_hz)
+            delay_bins = atom.column + window.offsets[0]
+            gain = complex(atom.gain_re, atom.gain_im) * complex(window.centring(delay_bins))
+            gain *= np.exp(-2j * np.pi * doppler_hz * window.centre_time_s)
+            if window.averaged:
+                gain /= np.sinc(doppler_hz / grid.subcarrier_spacing_hz)
+            drift_s = (clock + per_hertz * doppler_hz) * window.centre_time_s
+            paths.append(Path(gain, delay_bins * grid.delay_resolution_s + drift_s, doppler_hz))
+        return sorted(paths, key=lambda path: -abs(path.gain))

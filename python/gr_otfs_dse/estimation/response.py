@@ -1,0 +1,93 @@
+"""From an estimate to the response that the equalizers invert."""
+
+import math
+
+import numpy as np
+
+from .._arrays import ComplexArray
+from .._native import modem
+from ..waveform.fourier import dft_rows
+from ..waveform.grid import Grid
+from .bases import MAX_TERMS, doppler_basis, symbol_polynomials
+from .dense import real_times_complex
+from .estimate import ChannelEstimate, DenseTaps
+
+_NEGLECTED_SHARE_OF_NOISE = 0.05
+_NEGLECTED_SHARE_OF_SIGNAL = 1e-6
+
+
+def terms_needed(estimate: ChannelEstimate, grid: Grid) -> int:
+    """The fewest Legendre terms whose remainder is lost in the noise."""
+    per_hertz = math.pi / grid.subcarrier_spacing_hz  # radians in half a symbol
+    if estimate.dense is not None:
+        # 0.8 of the band's edge stands for the higher moments of a Jakes spectrum.
+        widest_hz = 0.8 * estimate.dense.doppler_half_width * grid.doppler_resolution_hz
+        tones = [(estimate.power, widest_hz * per_hertz)]
+    else:
+        edge_hz = grid.bandwidth_hz / 2
+        tones = [
+            (
+                abs(path.gain) ** 2,
+                (abs(path.doppler_hz) + abs(estimate.compression(path, grid)) * edge_hz)
+                * per_hertz,
+            )
+            for path in estimate.paths
+        ]
+    allowed = max(
+        _NEGLECTED_SHARE_OF_NOISE * estimate.noise_variance,
+        _NEGLECTED_SHARE_OF_SIGNAL * estimate.power,
+    )
+    double_factorial = 1.0
+    for terms in range(1, MAX_TERMS):
+        double_factorial *= 2 * terms + 1
+        moment = sum(power * min(angle, 100) ** (2 * terms) for power, angle in tones)
+        if (2 * terms + 1) * moment / double_factorial**2 <= allowed:
+            return terms
+    return MAX_TERMS
+
+
+def channel_response(
+    estimate: ChannelEstimate, grid: Grid, terms: int | None = None
+) -> ComplexArray:
+    """H[q, n, m]: the weight of Legendre polynomial q in subcarrier m's gain during symbol n.
+
+    H[0] is the response that a one-tap equalizer knows; the others make the subcarriers interfere.
+    """
+    terms = terms or terms_needed(estimate, grid)
+    if estimate.dense is not None:
+        return _dense_response(estimate.dense, grid, terms)
+    start_s = (grid.prefix_len + (grid.fft_len - 1) / 2) / grid.sample_rate_hz
+    ramps = np.empty((len(estimate.paths), 5))
+    for ramp, path in zip(ramps, estimate.paths, strict=True):
+        gain = path.advanced(start_s, grid.carrier_hz).gain
+        compression = estimate.compression(path, grid)
+        ramp[:] = (
+            gain.real,
+            gain.imag,
+            (path.delay_s - compression * start_s) * grid.subcarrier_spacing_hz,
+            path.doppler_hz * grid.symbol_period_s,
+            compression * grid.symbol_period_s * grid.subcarrier_spacing_hz,
+        )
+    duty = grid.fft_len / grid.symbol_len
+    return modem.path_response(symbol_polynomials(grid, terms), ramps, *grid.shape, duty)
+
+
+def _dense_response(taps: DenseTaps, grid: Grid, terms: int) -> ComplexArray:
+    count, bins = len(taps.coefficients), grid.delay_bins
+    impulses = np.zeros((count, 2 * bins), np.complex64)
+    impulses[:, taps.half_bins] = taps.coefficients * np.float32(math.sqrt(2 * bins))
+    spectra = dft_rows(impulses)
+    band = np.concatenate([spectra[:, : (bins + 1) // 2], spectra[:, 2 * bins - bins // 2 :]], 1)
+    synthesis = doppler_basis(grid, taps.doppler_half_width, taps.averaged).synthesis
+    functions = synthesis[:terms, :, :count].reshape(-1, count)
+    return real_times_complex(functions, band).reshape(-1, *grid.shape)
+
+
+def response_nmse(estimate: ChannelEstimate, truth: ChannelEstimate, grid: Grid) -> float:
+    """The error's energy over the true channel's, interference between subcarriers included."""
+    terms = max(terms_needed(estimate, grid), terms_needed(truth, grid))
+    true, estimated = (channel_response(each, grid, terms) for each in (truth, estimate))
+    error = np.zeros((max(len(true), len(estimated)), *grid.shape), np.complex64)
+    error[: len(true)] += true
+    error[: len(estimated)] -= estimated
+    return float(np.sum(np.abs(error) ** 2) / np.sum(np.abs(true) ** 2))

@@ -1,0 +1,91 @@
+"""A first look at a response window: how much noise, and where the channel lies.
+
+Noise and stray data fill all Doppler bins evenly, and the channel only some. The empty ones
+therefore measure the disturbance in each column without any model of the channel.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from .._arrays import ComplexArray, RealArray
+from ..waveform.fourier import dft_columns
+from .window import MIN_SURVEYED_SYMBOLS, ResponseWindow
+
+_DYNAMIC_RANGE = 1e-8
+_OCCUPIED_SCORE = 2.5  # times the noise: where a Doppler bin starts to be worth estimating
+
+
+@dataclass(frozen=True)
+class Survey:
+    """All powers are per cell of the window."""
+
+    weights: RealArray  # whiten the columns
+    whitened_noise: float  # the energy that noise alone leaves in the whitened window
+    noise_variance: float  # without the data that leaks into the guard
+    delay_profile: RealArray  # the channel's power in each column; 0 where none stands out
+    doppler_half_width: int  # bins
+
+
+def _power(values: ComplexArray) -> RealArray:
+    magnitude = np.abs(values)
+    return magnitude * magnitude
+
+
+def _lower_quartile(values: RealArray) -> float:
+    return float(np.partition(values, len(values) // 4)[len(values) // 4])
+
+
+@lru_cache(maxsize=16)
+def _hann(length: int) -> RealArray:
+    taper = np.hanning(length + 2)[1:-1]
+    return (taper / np.sqrt(np.mean(taper**2))).astype(np.float32)[:, None]
+
+
+def can_survey(window: ResponseWindow) -> bool:
+    return window.grid.doppler_bins >= MIN_SURVEYED_SYMBOLS and len(window.offsets) >= 3
+
+
+def survey_window(observation: ComplexArray, window: ResponseWindow) -> Survey:
+    symbols, columns = observation.shape
+    spectrum = dft_columns(observation * _hann(symbols))
+    power = _power(spectrum)
+    floor = np.float32(power.max() * _DYNAMIC_RANGE / symbols + 1e-30)
+
+    # The quietest quarter of each column sets a scale on which the Doppler bins can be compared.
+    quarter = symbols // 4
+    sectors = power[symbols // 8 : symbols // 8 + 3 * quarter].reshape(3, quarter, columns)
+    scale = np.minimum(sectors.sum(axis=1).min(axis=0), power.sum(axis=0) / 4) + floor * quarter
+    loudness = (power / scale).sum(axis=1)
+    quiet = loudness <= _lower_quartile(loudness) * (1 + 5 / np.sqrt(columns))
+    measured = power[quiet].mean(axis=0)
+
+    # A Hann taper across the subcarriers takes the tails off the data's and the pilot's pulses.
+    tapered = _power(spectrum[:, :-2] + spectrum[:, 2:] + 2 * spectrum[:, 1:-1])
+    tapered_noise = tapered[quiet].mean(axis=0) / 6
+    clear = tapered_noise[: max(1, window.clear_columns - 1)]
+    spread = np.sqrt(2 / np.count_nonzero(quiet))
+    noise = float(clear[clear <= _lower_quartile(clear) * (1 + 4 * spread)].mean())
+
+    padded = np.concatenate([measured[:1], measured, measured[-1:]])
+    variance = np.maximum((padded[:-2] + measured + padded[2:]) / 3, max(noise, floor))
+
+    excess = tapered.mean(axis=0) / 6 - tapered_noise
+    profile = np.zeros(columns, np.float32)
+    profile[1:-1] = np.where(excess > 1.5 * spread * tapered_noise, excess, 0)
+    return Survey(
+        weights=1 / np.sqrt(variance),
+        whitened_noise=float(symbols * np.sum(measured / variance)),
+        noise_variance=noise,
+        delay_profile=profile,
+        doppler_half_width=_doppler_half_width(power, variance, profile),
+    )
+
+
+def _doppler_half_width(power: RealArray, variance: RealArray, profile: RealArray) -> int:
+    """The band about 0 whose bins, in the channel's columns, stand highest above the noise."""
+    emphasis = profile / (variance + profile.max()) + np.float32(1e-20)
+    score = (power * (emphasis / emphasis.sum() / variance)).sum(axis=1) - _OCCUPIED_SCORE
+    half = len(score) // 2
+    return int(np.argmax(np.cumsum(score[1 : half + 1] + score[: -half - 1 : -1]))) + 1

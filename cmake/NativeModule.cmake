@@ -7,7 +7,9 @@ function(otfs_native_module name)
     else()
         set(folder ${PROJECT_BINARY_DIR}/python/gr_otfs_dse/_native)
     endif()
-    set_target_properties(${target} PROPERTIES OUTPUT_NAME ${name} LIBRARY_OUTPUT_DIRECTORY ${folder})
+    set_target_properties(${target} PROPERTIES OUTPUT_NAME ${name} LIBRARY_OUTPUT_DIRECTORY ${folder}
+        INSTALL_RPATH_USE_LINK_PATH ON)
+    install(TARGETS ${target} LIBRARY DESTINATION ${OTFS_PACKAGE_DIR}/_native)
     # Highway includes each kernel file again, once per instruction set, by its path below lib/.
     target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/lib)
     target_link_libraries(${target} PRIVATE PkgConfig::HIGHWAY)

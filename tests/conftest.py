@@ -13,3 +13,10 @@ def instruction_set(request):
     cpu.select_instruction_set(request.param)
     yield request.param
     cpu.select_instruction_set(cpu.instruction_sets()[0])
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "instruction_set" in item.fixturenames:
+            item.add_marker(pytest.mark.native)

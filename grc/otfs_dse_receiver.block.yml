@@ -1,0 +1,88 @@
+id: otfs_dse_receiver
+label: OTFS Receiver
+category: '[OTFS DSE]'
+flags: [python]
+
+parameters:
+-   id: grid
+    label: Grid
+    dtype: raw
+    default: grid
+-   id: detector
+    label: Detector
+    dtype: string
+    default: iterative
+    options: [iterative, lmmse]
+    option_labels: [Iterative, LMMSE]
+-   id: squint
+    label: Compensate Squint
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+-   id: live
+    label: When Too Slow
+    dtype: raw
+    default: None
+    options: [None, 'True', 'False']
+    option_labels: [Shed frames if from a radio, Shed frames, Make the source wait]
+    hide: part
+-   id: workers
+    label: Decoding Threads
+    dtype: raw
+    default: None
+    options: [None, '1', '2', '4']
+    option_labels: [One for each core, '1', '2', '4']
+    hide: part
+
+asserts:
+- ${ hasattr(grid, 'doppler_bins') }
+- ${ detector.lower() in ('iterative', 'lmmse') }
+- ${ live in (None, True, False) }
+- ${ workers is None or workers >= 1 }
+
+inputs:
+-   domain: stream
+    dtype: complex
+
+outputs:
+-   domain: message
+    id: pdus
+    optional: true
+-   domain: message
+    id: reports
+    optional: true
+-   domain: message
+    id: symbols
+    optional: true
+-   domain: message
+    id: response
+    optional: true
+
+templates:
+    imports: from gr_otfs_dse import blocks as otfs_blocks
+    make: |-
+        otfs_blocks.Receiver(
+            grid=${grid},
+            detector=${detector},
+            squint=${squint},
+            live=${live},
+            workers=${workers},
+        )
+    callbacks:
+    - set_squint(${squint})
+
+documentation: |-
+    A complete receiver. It finds frames at any level, corrects carrier and clock offsets, estimates the channel, equalizes and decodes. The header tells it the modulation and code rate; only the grid must match the transmitter's.
+
+    Input: samples at the grid's sample rate.
+
+    Tags: a jump in rx_time counts as lost samples, and a wrong rx_rate gets a warning. An rx_time tag that does not come from a file marks the source as a radio.
+
+    Messages, each prepared only if connected:
+    "pdus": packets that passed their CRC, with "sequence" and "snr_db".
+    "reports": a dictionary for each frame with SNR, offsets, paths and counters, for the OTFS Link Display.
+    "symbols": each frame's equalized data as a PDU, for a QT GUI Constellation Sink of type Complex Message.
+    "response": the channel, for the OTFS Delay-Doppler Display.
+
+file_format: 1

@@ -1,0 +1,66 @@
+"""The OTFS OMP Estimator block."""
+
+import numpy as np
+
+from .._checks import one_of, real_number, whole_number
+from ..estimation.channel import METHODS, estimate_channel
+from ..estimation.omp import MAX_PATHS
+from ..estimation.picture import delay_doppler_map
+from ..waveform.grid import Grid
+from ._base import checked_grid
+from ._messages import to_pmt
+from ._picture import response_message
+from ._stage import ESTIMATE_TAG, Notes, Stage, cells_per_frame
+
+
+class OmpEstimator(Stage):
+    """Passes delay-Doppler frames on, each with its own channel estimate as an otfs_estimate tag.
+
+    The estimate is also published on "estimate", and a picture of the channel on "response".
+    The arguments are those of `otfs.estimate_channel`.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        method: str = "omp",
+        squint: bool = True,
+        path_count: int | None = None,
+        false_alarm: float = 1e-3,
+    ) -> None:
+        self._grid = checked_grid(grid)
+        super().__init__("OTFS OMP Estimator", cells_per_frame(grid), cells_per_frame(grid))
+        self._method = one_of("method", method, METHODS)
+        self.set_squint(squint)
+        self.set_path_count(path_count)
+        self.set_false_alarm(false_alarm)
+        self.add_outputs("estimate", "response")
+        self.transform(np.zeros(cells_per_frame(grid), np.complex64), {})  # refuses a bad pairing
+
+    def set_squint(self, squint: bool) -> None:
+        self._squint = bool(squint)
+
+    def set_path_count(self, path_count: int | None) -> None:
+        if path_count is not None:
+            path_count = whole_number("path_count", path_count, 1, MAX_PATHS)
+        self._path_count = path_count
+
+    def set_false_alarm(self, false_alarm: float) -> None:
+        self._false_alarm = real_number("false_alarm", false_alarm, 1e-30, 1)
+
+    def transform(self, frame: np.ndarray, notes: Notes) -> np.ndarray:
+        with_pilot = frame.reshape(-1, *self._grid.shape)[0]
+        estimate = estimate_channel(
+            with_pilot,
+            self._grid,
+            method=self._method,
+            squint=self._squint,
+            path_count=self._path_count,
+            false_alarm=self._false_alarm,
+        )
+        notes[ESTIMATE_TAG] = to_pmt(estimate.to_dict())
+        self.publish("estimate", notes[ESTIMATE_TAG])
+        if self.is_heard("response"):
+            picture = delay_doppler_map(with_pilot, self._grid)
+            self.publish("response", response_message(picture, estimate.paths))
+        return frame.copy()

@@ -20,7 +20,7 @@ from .timeline import Timeline
 Channel = Sequence[Path] | ChannelProfile | str
 
 MAX_SNR_DB = 200.0
-MAX_LAG_SAMPLES = 1 << 24
+MAX_LAG_SAMPLES = 1 << 22
 _SPARE_HISTORY_LEN = 1 << 14  # for a later channel with longer delays
 _FIRST_MEASUREMENT_LEN = 4096
 _METER_MEMORY_LEN = 1 << 21
@@ -88,6 +88,11 @@ class ChannelEmulator:
     def input_count(self) -> int:
         """Samples taken so far, including the silence that `flush` adds."""
         return self._input.stop
+
+    @property
+    def output_count(self) -> int:
+        """Samples returned so far."""
+        return self._output_count
 
     def process(self, samples: ArrayLike) -> ComplexArray:
         """Take the next samples and return all the output that they settle.
@@ -211,7 +216,7 @@ class ChannelEmulator:
             start / self.sample_rate_hz, (start + length) / self.sample_rate_hz
         )
         noise_rms = math.sqrt(self.noise_variance)
-        self._segment = Segment(
+        segment = Segment(
             rays.gain,
             rays.phase_cycles,
             rays.doppler_hz / self.sample_rate_hz,
@@ -221,11 +226,13 @@ class ChannelEmulator:
             start,
             length,
         )
-        self._segment_stop = start + length
+        if segment.max_lag - segment.min_lag > 2 * MAX_LAG_SAMPLES:
+            raise ValueError(f"the paths lie more than {2 * MAX_LAG_SAMPLES} samples apart")
+        self._segment, self._segment_stop = segment, start + length
         self._noise_rms = noise_rms
-        needed = start - self._segment.max_lag - _SPARE_HISTORY_LEN
+        needed = start - segment.max_lag - _SPARE_HISTORY_LEN
         self._input.forget_before(min(needed, self._metered_count) if self._meter else needed)
-        return self._segment
+        return segment
 
     def _measure(self, meter: PowerMeter) -> None:
         """Meter the input that the output so far has needed, which is sure to have arrived."""

@@ -155,7 +155,5 @@ def paper_paths(
     largest_hz = max_doppler_hz(checked_speed_kmh(speed_kmh), carrier_hz)
     count = whole_number("count", count, 1, MAX_PATHS)
     max_delay_s = real_number("max_delay_s", max_delay_s, 0, MAX_DELAY_S)
-    draw = draw_paths(rng, count, max_delay_s, unit_power)
-    return [
-        Path(gain, delay, largest_hz * cosine) for gain, delay, cosine in zip(*draw, strict=True)
-    ]
+    gain, delay_s, cosine = draw_paths(rng, count, max_delay_s, unit_power)
+    return [Path(*row) for row in zip(gain, delay_s, largest_hz * cosine, strict=True)]

@@ -1,0 +1,326 @@
+"""The OTFS Channel Emulator block."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .._files import FileName
+from ..channel import emulator as link
+from ..channel.listed_paths import checked_paths
+from ..channel.path import Path
+from ..channel.paths_file import read_paths
+from ..channel.profiles import ChannelProfile, channel_profile, checked_speed_kmh, settings_of
+from ..estimation.estimate import ChannelEstimate
+from ..waveform.grid import Grid
+from ._base import WORK_DONE, Block, HierBlock, checked_grid
+from ._messages import from_pmt
+from ._outlet import FrameOutlet, buffer_len
+from ._stage import grids_per_frame
+
+_NAME = "OTFS Channel Emulator"
+_END_OF_BURST = pmt.intern("tx_eob")
+_WAIT_S = 0.05
+
+
+class ChannelEmulator(HierBlock):
+    """Moving paths with squint, and white noise, on any complex stream at the grid's rate.
+
+    Tags keep their offsets, plus any drift that all paths share. The last echoes come out when the
+    stream ends and after each tx_eob tag, which adds some tens of samples.
+
+    "control" takes a dictionary or a pair with speed_kmh, snr_db, profile or paths. "truth" gives
+    the true channel once in each frame's duration.
+
+    Args:
+        profile: One of `otfs.PROFILES`, or an `otfs.channel_profile`, which has its own speed.
+        snr_db: In the grid's bandwidth. None adds no noise.
+        paths: A list of `Path` to use in place of the profile.
+        signal_power: The input's mean power. None measures it, not counting silence.
+        paths_file: A CSV file of paths to use in place of the profile.
+        delay_spread_s: This and the settings after it are those of `otfs.channel_profile`. Each
+            applies to the profiles that have it.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        profile: str | ChannelProfile = "paper",
+        speed_kmh: float = 500.0,
+        snr_db: float | None = None,
+        paths: Sequence[Path] | None = None,
+        squint: bool = True,
+        seed: int = 0,
+        signal_power: float | None = None,
+        *,
+        paths_file: FileName = "",
+        delay_spread_s: float | None = None,
+        k_factor_db: float | None = None,
+        site_spacing_m: float | None = None,
+        track_offset_m: float | None = None,
+        altitude_m: float | None = None,
+        elevation_deg: float | None = None,
+    ) -> None:
+        super().__init__(_NAME, np.complex64, np.complex64)
+        if paths is not None and paths_file:
+            raise ValueError("give either paths or paths_file, not both")
+        self._settings = _Settings(
+            checked_grid(grid),
+            {"squint": squint, "seed": seed, "signal_power": signal_power},
+            {
+                "delay_spread_s": delay_spread_s,
+                "k_factor_db": k_factor_db,
+                "site_spacing_m": site_spacing_m,
+                "track_offset_m": track_offset_m,
+                "altitude_m": altitude_m,
+                "elevation_deg": elevation_deg,
+            },
+        )
+        self.set_speed_kmh(speed_kmh)
+        self.set_profile(profile)
+        self.set_snr_db(snr_db)
+        self.set_paths(read_paths(paths_file) if paths_file else paths)
+        outlet = _Outlet(grid)
+        intake = _Intake(grid, self._settings, outlet)
+        outlet.intake = intake
+        self.connect(self, intake)
+        self.connect(outlet, self)
+        self.msg_connect(intake, "wake", outlet, "wake")
+        self.message_port_register_hier_in("control")
+        self.msg_connect(self, "control", intake, "control")
+        self.expose_outputs(intake, "truth")
+
+    @property
+    def emulator(self) -> link.ChannelEmulator:
+        """The `otfs.ChannelEmulator` of the present run, with its `paths_at`."""
+        return self._settings.emulator
+
+    def set_speed_kmh(self, speed_kmh: float) -> None:
+        self._settings.set_speed_kmh(speed_kmh)
+
+    def set_snr_db(self, snr_db: float | None) -> None:
+        self._settings.set_snr_db(snr_db)
+
+    def set_profile(self, profile: str | ChannelProfile) -> None:
+        """Fade into a profile, leaving any listed paths."""
+        self._settings.set_profile(profile)
+
+    def set_paths(self, paths: Sequence[Path] | None) -> None:
+        """Fade into listed paths, or with None back into the profile."""
+        self._settings.set_paths(paths)
+
+    def set_paths_file(self, paths_file: FileName) -> None:
+        self.set_paths(read_paths(paths_file) if paths_file else None)
+
+
+class _Settings:
+    """What the user has set, applied to the running emulator and to each new one."""
+
+    def __init__(
+        self, grid: Grid, fixed: Mapping[str, Any], profile_settings: Mapping[str, float | None]
+    ) -> None:
+        self.lock = threading.RLock()
+        self.squint = bool(fixed["squint"])
+        self.paths: tuple[Path, ...] | None = None
+        self._grid = grid
+        self._fixed = fixed
+        self._profile_settings = profile_settings
+        self._profile = channel_profile("awgn")
+        self._snr_db: float | None = None
+        self.restart()
+
+    def restart(self) -> None:
+        with self.lock:
+            self.emulator = link.ChannelEmulator(
+                self.paths or self._profile,
+                self._grid.sample_rate_hz,
+                self._grid.carrier_hz,
+                snr_db=self._snr_db,
+                bandwidth_hz=self._grid.bandwidth_hz,
+                **self._fixed,
+            )
+
+    def set_speed_kmh(self, speed_kmh: float) -> None:
+        with self.lock:
+            self.emulator.set_speed_kmh(speed_kmh)
+            self._profile = replace(self._profile, speed_kmh=checked_speed_kmh(speed_kmh))
+
+    def set_snr_db(self, snr_db: float | None) -> None:
+        with self.lock:
+            self.emulator.set_snr_db(snr_db)
+            self._snr_db = snr_db
+
+    def set_profile(self, profile: str | ChannelProfile) -> None:
+        with self.lock:
+            if not isinstance(profile, ChannelProfile):
+                own = {key: self._profile_settings[key] for key in settings_of(profile)}
+                profile = channel_profile(profile, self._profile.speed_kmh, **own)
+            if self.paths or profile != self._profile:
+                self.emulator.set_channel(profile)
+            self._profile, self.paths = profile, None
+
+    def set_paths(self, paths: Sequence[Path] | None) -> None:
+        with self.lock:
+            listed = None if paths is None else checked_paths(paths)
+            if listed != self.paths:
+                self.emulator.set_channel(listed or self._profile)
+            self.paths = listed
+
+    def obey(self, message: Any) -> None:
+        if pmt.is_pair(message) and pmt.is_symbol(pmt.car(message)):
+            message = pmt.dict_add(pmt.make_dict(), pmt.car(message), pmt.cdr(message))
+        setters: dict[str, Callable[[Any], None]] = {
+            "profile": self.set_profile,
+            "paths": lambda fields: self.set_paths(fields and _paths_from(fields)),
+            "speed_kmh": self.set_speed_kmh,
+            "snr_db": self.set_snr_db,
+        }
+        changes = from_pmt(message)
+        if not isinstance(changes, dict) or changes.keys() - setters:
+            raise ValueError(f"expected a dictionary or a pair with {', '.join(setters)}")
+        for key, setter in setters.items():
+            if key in changes:
+                setter(changes[key])
+
+
+def _paths_from(fields: Any) -> Sequence[Path]:
+    try:
+        return ChannelEstimate.from_dict({**fields, "noise_variance": 0.0}).paths
+    except (KeyError, TypeError):
+        raise ValueError("paths must hold the vectors gain, delay_s and doppler_hz") from None
+
+
+class _Intake(Block):
+    """Runs the emulator. A block is never told that its input has ended, so `_Outlet` watches."""
+
+    def __init__(self, grid: Grid, settings: _Settings, outlet: "_Outlet") -> None:
+        super().__init__(_NAME, np.complex64)
+        self._grid = grid
+        self._settings = settings
+        self._outlet = outlet
+        self._truth_interval = grids_per_frame(grid) * grid.frame_len
+        self.add_outputs("wake", "truth")
+        self.on_message("control", settings.obey)
+        self.on_sender_done(lambda _: None)  # the stream outlives whoever sends settings
+        self.enlarge_input(buffer_len(grid.frame_len))
+
+    def reset(self) -> None:
+        self._settings.restart()
+        self._outlet.clear()
+        self._has_warned = False
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [self.history()]
+
+    def process(self, items: np.ndarray, out: np.ndarray) -> int:
+        if self._outlet.has_ended:
+            return WORK_DONE
+        if not self._outlet.wait_for_room():
+            return 0
+        first = self.nitems_read(0)
+        samples = self.new_items(items)[: self._truth_interval - first % self._truth_interval]
+        tags = self.get_tags_in_range(0, first, first + len(samples))
+        burst_ends = [tag.offset for tag in tags if pmt.eq(tag.key, _END_OF_BURST)]
+        if burst_ends:
+            samples = samples[: min(burst_ends) + 1 - first]
+        with self._settings.lock:
+            if first % self._truth_interval == 0:
+                self._report_truth()
+            self._emulate(samples, [tag for tag in tags if tag.offset < first + len(samples)])
+        self.consume(0, len(samples))
+        self.publish("wake", None)
+        return 0
+
+    def finish(self) -> None:
+        """Hand over the last echoes; the input has ended."""
+        with self._settings.lock:
+            emulator = self._settings.emulator
+            self._outlet.accept(emulator.flush(), emulator.output_count)
+
+    def _emulate(self, samples: np.ndarray, tags: list[Any]) -> None:
+        emulator = self._settings.emulator
+        shift = emulator.input_count - self.nitems_read(0)
+        burst_ends = [tag for tag in tags if pmt.eq(tag.key, _END_OF_BURST)]
+        for tag in tags:
+            if not pmt.eq(tag.key, _END_OF_BURST):
+                self._outlet.accept_tag(emulator.arrival_index(tag.offset + shift), tag)
+        output = emulator.process(samples)
+        if burst_ends:
+            output = np.concatenate([output, emulator.flush()])
+            early = emulator.output_count - emulator.arrival_index(emulator.input_count)
+            self._outlet.accept_tag(emulator.output_count - 1, burst_ends[0])
+            output = np.concatenate([output, emulator.process(np.zeros(max(early, 0)))])
+        # Long delays let the output run ahead, into places where tags have yet to go.
+        self._outlet.accept(output, emulator.arrival_index(emulator.input_count))
+
+    def _report_truth(self) -> None:
+        is_watched = self._settings.paths is not None and not self._has_warned
+        if not (is_watched or self.is_heard("truth")):
+            return
+        emulator = self._settings.emulator
+        arrival = emulator.arrival_index(emulator.input_count)
+        time_s = arrival / emulator.sample_rate_hz
+        drift_s = (arrival - emulator.input_count) / emulator.sample_rate_hz
+        paths = [replace(p, delay_s=p.delay_s - drift_s) for p in emulator.paths_at(time_s)]
+        truth = ChannelEstimate(paths, emulator.noise_variance, self._settings.squint)
+        self.publish("truth", truth.to_dict() | {"start_sample": arrival, "time_s": time_s})
+        spread_s = np.ptp([path.delay_s for path in paths])
+        if is_watched and spread_s > self._grid.max_delay_s:
+            self._has_warned = True
+            self.warn("the listed paths now lie %.1f us apart, beyond the prefix", spread_s * 1e6)
+
+
+class _Outlet(FrameOutlet):
+    """Passes the intake's output on, and outlives it to add the end of the stream."""
+
+    intake: _Intake
+
+    def __init__(self, grid: Grid) -> None:
+        super().__init__(_NAME, None, np.complex64, grid.frame_len)
+        self._room = buffer_len(grid.frame_len)
+        self._drained = threading.Condition()
+        self._tags: deque[tuple[int, Any]] = deque()
+        self.on_message("wake", lambda _: None)
+        self.on_sender_done(lambda _: None)
+
+    def reset(self) -> None:
+        """The intake, which fills the queue, is the one to `clear` it."""
+
+    def clear(self) -> None:
+        self.waiting.clear()
+        self._tags.clear()
+        self._allowed = self._sent = 0
+        self._is_finished = False
+
+    def wait_for_room(self) -> bool:
+        with self._drained:
+            return self._drained.wait_for(lambda: self._ready_count() < self._room, _WAIT_S)
+
+    def accept(self, samples: np.ndarray, allowed: int) -> None:
+        """Queue `samples`, and let the stream go out up to sample `allowed`."""
+        with self._drained:
+            self.waiting.append(samples)
+            self._allowed = max(self._allowed, allowed)
+
+    def accept_tag(self, offset: int, tag: Any) -> None:
+        self._tags.append((offset, tag))
+
+    def process(self, items: np.ndarray, out: np.ndarray) -> int:
+        if self.intake.has_ended and not self._is_finished:
+            self._is_finished = True
+            self.intake.finish()
+        with self._drained:
+            while self._tags:
+                offset, tag = self._tags.popleft()
+                self.add_item_tag(0, max(offset, self._sent), tag.key, tag.value, tag.srcid)
+            count = self.drain(out[: self._ready_count()])
+            self._sent += count
+            self._drained.notify()
+        return WORK_DONE if self._is_finished and not count else count
+
+    def _ready_count(self) -> int:
+        return min(sum(map(len, self.waiting)), self._allowed - self._sent)

@@ -15,9 +15,11 @@ void multiply(const float* left, const float* right, size_t rows, size_t inner, 
 bool solve_positive_definite(double* matrix, size_t size, double* right, size_t columns);
 
 // Sparse Bayesian learning. Each of `count` snapshots [count, rows] is atoms [rows, columns] times
-// independent gains, plus white noise of unit variance. Improves the gains' variances `powers`,
-// and writes the Wiener filter [rows, columns] that maps a snapshot to its gains.
-void learn_wiener_filter(const float* atoms, size_t rows, size_t columns, const float* snapshots,
-                         size_t count, int iterations, double* powers, float* filter);
+// independent gains, plus noise of the covariance `noise` [rows, rows]. Improves the gains'
+// variances `powers`, and writes the Wiener filter [rows, columns] that maps a snapshot to its
+// gains.
+void learn_wiener_filter(const float* atoms, const float* noise, size_t rows, size_t columns,
+                         const float* snapshots, size_t count, int iterations, double* powers,
+                         float* filter);
 
 }  // namespace otfs

@@ -144,17 +144,20 @@ void bind_matrices(py::module_& module) {
                      output);
         });
     });
-    module.def("learn_wiener_filter", [](const Array<float>& atoms, const Array<float>& snapshots,
-                                         const Array<double>& powers, int iterations) {
-        require_shape(atoms, {kAny, kAny}, "atoms");
-        require_shape(snapshots, {kAny, atoms.shape(0)}, "snapshots");
-        require_shape(powers, {atoms.shape(1)}, "powers");
-        std::vector<double> learnt(powers.data(), powers.data() + powers.size());
-        return filled<float>({atoms.shape(0), atoms.shape(1)}, [&](float* output) {
-            learn_wiener_filter(atoms.data(), atoms.shape(0), atoms.shape(1), snapshots.data(),
-                                snapshots.shape(0), iterations, learnt.data(), output);
-        });
-    });
+    module.def("learn_wiener_filter",
+               [](const Array<float>& atoms, const Array<float>& noise,
+                  const Array<float>& snapshots, const Array<double>& powers, int iterations) {
+                   require_shape(atoms, {kAny, kAny}, "atoms");
+                   require_shape(noise, {atoms.shape(0), atoms.shape(0)}, "noise");
+                   require_shape(snapshots, {kAny, atoms.shape(0)}, "snapshots");
+                   require_shape(powers, {atoms.shape(1)}, "powers");
+                   std::vector<double> learnt(powers.data(), powers.data() + powers.size());
+                   return filled<float>({atoms.shape(0), atoms.shape(1)}, [&](float* output) {
+                       learn_wiener_filter(atoms.data(), noise.data(), atoms.shape(0),
+                                           atoms.shape(1), snapshots.data(), snapshots.shape(0),
+                                           iterations, learnt.data(), output);
+                   });
+               });
 }
 
 PathDictionary path_dictionary(const Samples& window, const Array<float>& weights,

@@ -105,8 +105,9 @@ std::vector<double> transposed(const std::vector<double>& matrix, size_t rows, s
     return result;
 }
 
-void learn_wiener_filter(const float* atoms, size_t rows, size_t columns, const float* snapshots,
-                         size_t count, int iterations, double* powers, float* filter) {
+void learn_wiener_filter(const float* atoms, const float* noise, size_t rows, size_t columns,
+                         const float* snapshots, size_t count, int iterations, double* powers,
+                         float* filter) {
     const std::vector<double> data(snapshots, snapshots + count * rows);
     const std::vector<double> basis(atoms, atoms + rows * columns);
     const std::vector<double> basis_t = transposed(basis, rows, columns);
@@ -120,7 +121,7 @@ void learn_wiener_filter(const float* atoms, size_t rows, size_t columns, const 
             }
         }
         multiply_any(scaled.data(), basis_t.data(), rows, columns, rows, model.data());
-        for (size_t r = 0; r < rows; ++r) model[r * rows + r] += 1;
+        for (size_t i = 0; i < model.size(); ++i) model[i] += noise[i];
         solved = basis;
         if (!solve_positive_definite(model.data(), rows, solved.data(), columns)) {
             std::fill_n(filter, rows * columns, 0.f);
@@ -164,10 +165,11 @@ bool solve_positive_definite(double* matrix, size_t size, double* right, size_t 
     return HWY_DYNAMIC_DISPATCH(solve_positive_definite)(matrix, size, right, columns);
 }
 
-void learn_wiener_filter(const float* atoms, size_t rows, size_t columns, const float* snapshots,
-                         size_t count, int iterations, double* powers, float* filter) {
+void learn_wiener_filter(const float* atoms, const float* noise, size_t rows, size_t columns,
+                         const float* snapshots, size_t count, int iterations, double* powers,
+                         float* filter) {
     const auto kernel = HWY_DYNAMIC_DISPATCH(learn_wiener_filter);
-    kernel(atoms, rows, columns, snapshots, count, iterations, powers, filter);
+    kernel(atoms, noise, rows, columns, snapshots, count, iterations, powers, filter);
 }
 
 }  // namespace otfs

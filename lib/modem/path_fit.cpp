@@ -67,7 +67,8 @@ double strongest_path(const PathDictionary& dictionary, const Sample* residual, 
               -doppler * dictionary.tilt);
     double best = -1;
     atom = {0, 0, static_cast<double>(column), doppler};
-    for (double delay = column - 0.5; delay <= column + 1.5; delay += 0.125) {
+    const double latest = std::min(column + 1.5, columns - 1.0);
+    for (double delay = std::max(column - 0.5, 0.0); delay <= latest; delay += 0.125) {
         const PulseRows pulse(dictionary, delay);
         Sample sum = 0;
         float norm = 1e-30f;
@@ -269,6 +270,11 @@ double fit_paths(const PathDictionary& dictionary, const Sample* observation, Pa
         for (size_t i = 0; i < size; ++i) {
             promised += trial[i] * pull[i];
             trial[i] += at[i];
+        }
+        // Outside the window, an atom's tail could fit noise with a huge gain.
+        for (size_t i = 0; i < count; ++i) {
+            trial[4 * i + 2] = std::clamp(trial[4 * i + 2], 0.0, dictionary.columns - 1.0);
+            trial[4 * i + 3] = std::clamp(trial[4 * i + 3], -kPi, kPi);
         }
         if (!(promised > kSettled * energy / cells)) break;
         const double reached = fitter.evaluate(trial, trial_residual.data(), trial_gradient);

@@ -8,7 +8,7 @@ from .alphabet import qam_posterior
 from .linear import Belief, LinearDetector
 
 ROUNDS = 6
-_REFINING_ROUNDS = (0, 2)
+_REFINING_ROUNDS = (0, 1, 2, 3)
 _RELIABLE_VARIANCE = 0.5  # above this the data would mislead the estimator
 _SETTLED = 0.97
 

@@ -20,6 +20,7 @@ from .window import ResponseWindow, response_window
 METHODS = ("auto", "omp", "dense")
 _MAX_PATHS_OF_A_SPARSE_CHANNEL = 12
 _MAX_PATHS = 32
+_DENSE_ERROR_FLOOR = 1e-4
 _SIGNIFICANT_DEVIATIONS = 4.5
 
 
@@ -60,7 +61,9 @@ class Estimator:
             tolerated, explainable = math.inf, None
             if survey and may_be_dense:
                 tolerated = survey.whitened_noise + _SIGNIFICANT_DEVIATIONS * whitened.size**0.5
-                explainable = float(np.square(whitened.view(np.float32)).sum()) - tolerated
+                energy = float(np.square(whitened.view(np.float32)).sum())
+                tolerated += _DENSE_ERROR_FLOOR * energy
+                explainable = energy - tolerated
             dictionary = OffGridDictionary(window, weights, self.squint, self.track_clock)
             most = _MAX_PATHS_OF_A_SPARSE_CHANNEL if may_be_dense else _MAX_PATHS
             fit = omp(
@@ -69,6 +72,7 @@ class Estimator:
                 path_count=self.path_count,
                 false_alarm=self.false_alarm,
                 max_paths=most,
+                least_noise=1.0 if survey else 0.0,
                 explainable_energy=explainable,
             )
             if not survey or fit.residual_energy <= tolerated:

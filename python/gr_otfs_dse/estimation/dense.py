@@ -16,7 +16,7 @@ from .estimate import DenseTaps
 from .survey import Survey, can_survey
 from .window import ResponseWindow
 
-_LEARNING_ROUNDS = 3
+_LEARNING_ROUNDS = 2
 _MAX_SYMBOLS, _MAX_COLUMNS = 1024, 512  # the cost grows with the cube of each
 _COLUMNS_BEYOND_TAPS = 4
 _SUMMARY_RANGE = 1e-3
@@ -47,7 +47,7 @@ def estimate_dense(
     basis = doppler_basis(window.grid, half_width, window.averaged)
     # A tap's power gathers in the few functions that span the band.
     gathering = window.grid.doppler_bins / basis.strengths.sum()
-    peak_snr = float(np.max(profile * survey.weights**2)) * gathering
+    peak_snr = float(np.max(profile / survey.column_variance)) * gathering
     count = max(1, np.count_nonzero(basis.strengths * peak_snr > 0.2))
     snr = basis.strengths[:count, None] * peak_snr
     derivative = basis.derivative[:count, :count]
@@ -58,11 +58,14 @@ def estimate_dense(
     if window.tilt:  # later columns saw the channel later
         lateness = (window.tilt * window.offsets[used]).astype(np.float32)
         seen -= real_times_complex(derivative, seen) * lateness
-    seen *= survey.weights[used]
     snapshots = np.concatenate([seen.real, seen.imag]) * np.float32(np.sqrt(2))
-    atoms = window.half_bin_pulses[used].take(taps, axis=1) * survey.weights[used, None]
+    atoms = window.half_bin_pulses[used].take(taps, axis=1)
     wiener = modem.learn_wiener_filter(
-        atoms, snapshots, powers[taps] * (gathering / 4), _LEARNING_ROUNDS
+        atoms,
+        _disturbance(window, survey, powers / 2, used),
+        snapshots,
+        powers[taps] * (gathering / 4),
+        _LEARNING_ROUNDS,
     )
     parts = modem.multiply(snapshots, wiener)
     gains = (parts[:count] + 1j * parts[count:]) * (snr / (snr + 1) / np.float32(np.sqrt(2)))
@@ -72,6 +75,21 @@ def estimate_dense(
     fitted = real_times_complex(window.half_bin_pulses.take(taps, axis=1), gains.T).T
     summary = _peaks(fitted, real_times_complex(derivative, fitted), window)
     return DenseTaps(half_width, half_bins, coefficients, window.averaged), summary
+
+
+def _disturbance(
+    window: ResponseWindow, survey: Survey, tap_powers: np.ndarray, used: slice
+) -> RealArray:
+    """The covariance of the noise, and of the data that reaches the `used` columns."""
+    covariance = window.noise_covariance[used, used] * np.float32(survey.noise_variance)
+    if window.has_data:
+        # Leakage lies near the band's edges. Taken for white, it would be fitted as channel there.
+        pulses, arrivals = window.data_pulses
+        landed = (arrivals * tap_powers.astype(np.float32)).sum(axis=1)
+        covariance += modem.multiply(pulses[:, used].T * landed, pulses[:, used])
+    measured = survey.column_variance[used]
+    unexplained = np.maximum(measured - 1.3 * covariance.diagonal(), 0.01 * measured)
+    return covariance + np.diag(unexplained)
 
 
 def _with_margin(half_width: int, grid: Grid) -> int:

@@ -42,7 +42,7 @@ class OffGridDictionary:
 
     def strongest(self, residual: ComplexArray) -> tuple[OffGridAtom, float]:
         atom, energy = modem.strongest_path(residual, *self._shape)
-        return OffGridAtom(*atom.tolist()), energy
+        return OffGridAtom(*atom.tolist()), energy / self._window.noise_colouring
 
     def fit(self, observation: ComplexArray, atoms: Sequence[OffGridAtom]) -> Fit[OffGridAtom]:
         moved, drift, residual, energy = modem.fit_paths(

@@ -45,13 +45,14 @@ def omp(
     path_count: int | None = None,
     false_alarm: float = 1e-3,
     max_paths: int = 32,
+    least_noise: float = 0.0,
     explainable_energy: float | None = None,
 ) -> Fit[Atom]:
     """Add the strongest atom and refit, `path_count` times or until only noise is left.
 
     Without `path_count`, an atom is kept if its energy exceeds ln(size / false_alarm) times the
-    noise variance, taken as the mean power of what it leaves. White noise passes that test with
-    a probability of about `false_alarm`.
+    noise variance, taken as the mean power of what it leaves and at least `least_noise`. White
+    noise passes that test with a probability of about `false_alarm`.
 
     Given the observation's `explainable_energy` (its energy above the noise), the search also
     ends once `max_paths` atoms evidently cannot account for it.
@@ -67,7 +68,7 @@ def omp(
         atom, peak = dictionary.strongest(fit.residual)
         if path_count is None:
             freedom = max(1, observation.size - len(fit.atoms) - 1)
-            if peak <= threshold * (fit.residual_energy - peak) / freedom:
+            if peak <= threshold * max((fit.residual_energy - peak) / freedom, least_noise):
                 break
             if explainable_energy is not None and fit.atoms:
                 unexplained = explainable_energy - (energy - fit.residual_energy)

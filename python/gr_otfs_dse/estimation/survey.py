@@ -21,7 +21,8 @@ _OCCUPIED_SCORE = 2.5  # times the noise: where a Doppler bin starts to be worth
 class Survey:
     """All powers are per cell of the window."""
 
-    weights: RealArray  # whiten the columns
+    column_variance: RealArray
+    weights: RealArray  # whiten the columns, erring towards too little where data lands
     whitened_noise: float  # the energy that noise alone leaves in the whitened window
     noise_variance: float  # without the data that leaks into the guard
     delay_profile: RealArray  # the channel's power in each column; 0 where none stands out
@@ -47,36 +48,44 @@ def can_survey(window: ResponseWindow) -> bool:
     return window.grid.doppler_bins >= MIN_SURVEYED_SYMBOLS and len(window.offsets) >= 3
 
 
+def _quiet_doppler_bins(power: RealArray) -> np.ndarray:
+    # The quietest quarter of each column sets a scale on which the Doppler bins can be compared.
+    symbols, columns = power.shape
+    quarter = symbols // 4
+    sectors = power[symbols // 8 : symbols // 8 + 3 * quarter].reshape(3, quarter, columns)
+    scale = np.minimum(sectors.sum(axis=1).min(axis=0), power.sum(axis=0) / 4)
+    loudness = (power / scale).sum(axis=1)
+    return loudness <= _lower_quartile(loudness) * (1 + 7 / np.sqrt(columns))
+
+
 def survey_window(observation: ComplexArray, window: ResponseWindow) -> Survey:
     symbols, columns = observation.shape
     spectrum = dft_columns(observation * _hann(symbols))
     power = _power(spectrum)
     floor = np.float32(power.max() * _DYNAMIC_RANGE / symbols + 1e-30)
 
-    # The quietest quarter of each column sets a scale on which the Doppler bins can be compared.
-    quarter = symbols // 4
-    sectors = power[symbols // 8 : symbols // 8 + 3 * quarter].reshape(3, quarter, columns)
-    scale = np.minimum(sectors.sum(axis=1).min(axis=0), power.sum(axis=0) / 4) + floor * quarter
-    loudness = (power / scale).sum(axis=1)
-    quiet = loudness <= _lower_quartile(loudness) * (1 + 5 / np.sqrt(columns))
-    measured = power[quiet].mean(axis=0)
-
     # A Hann taper across the subcarriers takes the tails off the data's and the pilot's pulses.
     tapered = _power(spectrum[:, :-2] + spectrum[:, 2:] + 2 * spectrum[:, 1:-1])
+    quiet = _quiet_doppler_bins(tapered + floor)
+    measured = power[quiet].mean(axis=0)
     tapered_noise = tapered[quiet].mean(axis=0) / 6
     clear = tapered_noise[: max(1, window.clear_columns - 1)]
     spread = np.sqrt(2 / np.count_nonzero(quiet))
     noise = float(clear[clear <= _lower_quartile(clear) * (1 + 4 * spread)].mean())
 
     padded = np.concatenate([measured[:1], measured, measured[-1:]])
-    variance = np.maximum((padded[:-2] + measured + padded[2:]) / 3, max(noise, floor))
+    variance = np.maximum((padded[:-2] + measured + padded[2:]) / 3, floor)
+
+    # A path found among the data would be a strong one, so a false one there is costly.
+    cautious = np.maximum(variance, 2.5 * np.maximum(variance, measured) - 2.5 * noise)
 
     excess = tapered.mean(axis=0) / 6 - tapered_noise
     profile = np.zeros(columns, np.float32)
     profile[1:-1] = np.where(excess > 1.5 * spread * tapered_noise, excess, 0)
     return Survey(
-        weights=1 / np.sqrt(variance),
-        whitened_noise=float(symbols * np.sum(measured / variance)),
+        column_variance=variance,
+        weights=1 / np.sqrt(cautious),
+        whitened_noise=float(symbols * np.sum(measured / cautious)),
         noise_variance=noise,
         delay_profile=profile,
         doppler_half_width=_doppler_half_width(power, variance, profile),

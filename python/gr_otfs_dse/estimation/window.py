@@ -12,21 +12,22 @@ from ..waveform.grid import Grid
 from ..waveform.pilots import pilot_layout
 
 _MARGIN_BINS = 6
+_DATA_REACH_BINS = 40
+_TAPER_BINS = 7  # about how far a pulse reaches once the band's edges are tapered
 # Fewer symbols leave no Doppler bins in which to tell data and noise from the pilot.
 MIN_SURVEYED_SYMBOLS = 16
 
 
-def delay_pulse(bins: np.ndarray, subcarriers: int) -> RealArray:
-    """The response at `bins` from a path's delay, for a band that is symmetric about 0."""
-    angle = np.pi * np.asarray(bins, float)
-    below = subcarriers * np.sin(angle / subcarriers)
-    at_peak = np.abs(below) < 1e-6
-    limit = np.cos(angle) * np.cos(angle / subcarriers)
-    return np.where(at_peak, limit, np.sin(angle) / np.where(at_peak, 1, below))
+def _edge_taper(grid: Grid, rolled_share: float) -> RealArray:
+    """1 across the subcarriers, but for quarter sines that take up `rolled_share` of the band."""
+    bins = grid.delay_bins
+    from_edge = (np.minimum(np.arange(bins), np.arange(bins)[::-1]) + 0.5) / (bins / 2)
+    rising = np.sin(np.pi / 2 * np.minimum(from_edge / max(rolled_share, 1e-9), 1))
+    return np.fft.ifftshift(rising).astype(np.float32)
 
 
 class ResponseWindow:
-    """One impulse response per symbol, scaled so that a path of gain 1 peaks at 1.
+    """One impulse response per symbol, scaled to the paths' gains.
 
     It is read off the pilot, or with `averaged` off a measured response H[n, m], which holds each
     symbol's average and not one instant of it.
@@ -48,7 +49,14 @@ class ResponseWindow:
         # Where the data that follows the guard cannot reach, for a path of any positive delay.
         self.clear_columns = max(1, guard_after - 1 - first) if self.has_data else len(self.offsets)
 
-        # An even number of subcarriers lies half of one off centre; undoing that leaves real pulses.
+        # With sharp band edges, the data's pulses would reach across the whole guard at -23 dB.
+        rolled_share = min(_TAPER_BINS / max(guard_after, 1), 1) if self.has_data else 0
+        self._taper = _edge_taper(grid, rolled_share)
+        squares = self._taper.astype(float) ** 2
+        # How much more noise an atom gathers than white noise of the same power would give it.
+        self.noise_colouring = float(np.mean(squares**2) / np.mean(squares) ** 2)
+
+        # An even number of subcarriers lies half of one off centre. Undoing that makes pulses real.
         self.band_centre = -0.5 if bins % 2 == 0 else 0.0
         self.scale = bins**-0.5 if averaged else math.sqrt(symbols) / layout.amplitude
         self._factors = (self.scale * self.centring(self.offsets).conj()).astype(np.complex64)
@@ -66,21 +74,53 @@ class ResponseWindow:
 
     def observe(self, time_frequency: ComplexArray) -> ComplexArray:
         """Cut the [N, columns] window out of a received grid, or out of H if `averaged`."""
+        if self.has_data:
+            time_frequency = (time_frequency.view(np.float32) * self._taper.repeat(2)).view(
+                np.complex64
+            )
         return dft_rows(time_frequency, inverse=True).take(self._columns, axis=1) * self._factors
+
+    def _pulse(self, delay_bins: np.ndarray, taper_power: int = 1) -> RealArray:
+        """The window's real response that far from a path, at the native table's steps."""
+        bins, steps = self.grid.delay_bins, modem.PULSE_PHASES
+        spectrum = np.zeros(bins * steps)
+        spectrum[np.rint(np.fft.fftfreq(bins) * bins).astype(int)] = self._taper**taper_power
+        fine = np.fft.ifft(spectrum) * steps
+        values = fine[np.rint(delay_bins * steps).astype(int) % len(fine)]
+        return (values * self.centring(delay_bins).conj()).real.astype(np.float32)
 
     @cached_property
     def pulse_table(self) -> RealArray:
-        """`delay_pulse` at fine steps, as the native path fit reads it."""
+        """The pulse at fine steps, as the native path fit reads it."""
         reach = len(self.offsets) + 2 * _MARGIN_BINS
         phases = np.arange(modem.PULSE_PHASES + 1)[:, None] / modem.PULSE_PHASES
-        table = delay_pulse(np.arange(-reach, reach) - phases, self.grid.delay_bins)
-        return table.astype(np.float32)
+        return self._pulse(np.arange(-reach, reach) - phases)
 
     @cached_property
     def half_bin_pulses(self) -> RealArray:
         """[columns, 2 columns - 1]: a pulse on each column and between each two."""
         delays = self.offsets[0] + np.arange(2 * len(self.offsets) - 1) / 2
-        return delay_pulse(self.offsets[:, None] - delays, self.grid.delay_bins).astype(np.float32)
+        return self._pulse(self.offsets[:, None] - delays)
+
+    @cached_property
+    def noise_covariance(self) -> RealArray:
+        """Between the columns, for white noise of unit variance."""
+        return self._pulse(self.offsets[:, None] - self.offsets, taper_power=2)
+
+    @cached_property
+    def data_pulses(self) -> tuple[RealArray, RealArray]:
+        """Where data lands: pulses [places, columns] half a bin apart, and [places, taps], the
+        power that each of `half_bin_pulses`' taps sends to each place."""
+        layout, bins = pilot_layout(self.grid), self.grid.delay_bins
+        reach = min(_DATA_REACH_BINS, (bins - len(self.offsets)) // 2)
+        places = np.arange(2 * (self.offsets[0] - reach), 2 * (self.offsets[-1] + reach + 1))
+        sent_at = places[:, None] - 2 * self.offsets[0] - np.arange(2 * len(self.offsets) - 1)
+        column = (sent_at // 2 + layout.delay_bin) % bins
+        is_data = (sent_at % 2 == 0) & (
+            (column < layout.guard.start) | (column >= layout.guard.stop)
+        )
+        pulses = self._pulse(self.offsets - places[:, None] / 2)
+        return pulses, (is_data * self.scale**2).astype(np.float32)
 
 
 @lru_cache(maxsize=32)

@@ -28,6 +28,12 @@ class PilotLayout:
         """Data symbols in one data frame."""
         return self.grid.doppler_bins * (self.grid.delay_bins - len(self.guard))
 
+    @property
+    def mean_power(self) -> float:
+        """Per cell of a frame with an embedded pilot, for data of unit energy."""
+        cells = self.grid.doppler_bins * self.grid.delay_bins
+        return (self.data_count + self.amplitude**2) / cells
+
     def pilot_frame(self) -> ComplexArray:
         """The [N, M] grid that holds the pilot alone."""
         frame = np.zeros(self.grid.shape, np.complex64)

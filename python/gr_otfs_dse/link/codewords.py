@@ -1,0 +1,93 @@
+"""Codewords on cells of a frame: coding, interleaving and mapping, and the way back."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arrays import ByteArray, ComplexArray, IndexArray, RealArray
+from .._native import modem
+from ..waveform.qam import bits_per_symbol, constellation, level_step
+from .ldpc import LLR_LIMIT, LLR_SCALE, Decoded, ldpc_code
+
+SoftBits = NDArray[np.int8]
+_CERTAIN = 30.0  # a log-likelihood ratio
+_EXTRINSIC_TRUST = 0.75  # min-sum overstates what a failed decoding knows
+
+
+class Codewords:
+    """Codeword c lies on the flat indices `cells[c]` and carries `info_bytes`.
+
+    With `coded` false the bytes are sent as they are.
+    """
+
+    def __init__(self, cells: IndexArray, modulation: str, info_bytes: int, coded: bool) -> None:
+        self.cells = np.ascontiguousarray(cells, np.int32)
+        self.modulation, self.info_bytes = modulation, info_bytes
+        self._width = bits_per_symbol(modulation)
+        self._coded_bits = cells.shape[1] * self._width
+        self.code = ldpc_code(8 * info_bytes, self._coded_bits) if coded else None
+
+    @property
+    def count(self) -> int:
+        return len(self.cells)
+
+    @property
+    def capacity(self) -> int:
+        """Bytes in all the codewords together."""
+        return self.count * self.info_bytes
+
+    def _encode(self, info: ByteArray) -> ByteArray:
+        if self.code is None:
+            return np.unpackbits(info, axis=1, count=self._coded_bits)
+        return self.code.encode(info)
+
+    def _map(self, info: ByteArray, cells: IndexArray, target: ComplexArray) -> None:
+        bits = self._encode(info.reshape(self.count, self.info_bytes))
+        modem.map_codewords(cells, self._width, bits, constellation(self.modulation), target)
+
+    def write(self, info: ByteArray, frame: ComplexArray) -> None:
+        """Put `capacity` bytes on their cells of a contiguous complex64 `frame`."""
+        self._map(info, self.cells, frame.reshape(-1))
+
+    def symbols(self, info: ByteArray) -> ComplexArray:
+        """What `write` would put on the cells, in their order."""
+        symbols = np.empty(self.cells.size, np.complex64)
+        self._map(info, np.arange(len(symbols), dtype=np.int32).reshape(self.count, -1), symbols)
+        return symbols
+
+    def soft_bits(
+        self,
+        frame: ComplexArray,
+        variance: float | RealArray,
+        gain: complex = 1,
+        count: int | None = None,
+    ) -> SoftBits:
+        """Demap the first `count` codewords from cells that hold gain * (symbol + error).
+
+        `variance` is the error's: one value, or one for each cell of the frame.
+        """
+        step = level_step(self._width)
+        # Without a code only the signs matter, and none should round to 0.
+        spread = np.maximum(variance, 1e-12) if self.code else 1e-12
+        weights = np.asarray(4 * step**2 * LLR_SCALE / spread, np.float32)
+        to_levels = 1 / (gain * step)
+        cells = self.cells[:count]
+        return modem.demap_codewords(cells, self._width, frame, to_levels, weights, LLR_LIMIT)
+
+    def decode(
+        self, soft: SoftBits, posterior: bool = False, give_up_after: int | None = None
+    ) -> Decoded:
+        if self.code is not None:
+            return self.code.decode(soft, posterior=posterior, give_up_after=give_up_after)
+        info = np.packbits(soft[:, : 8 * self.info_bytes] < 0, axis=1)
+        return Decoded(info, np.ones(len(soft), bool), np.zeros(len(soft), np.int32), None)
+
+    def bit_priors(self, soft: SoftBits, decoded: Decoded) -> RealArray | None:
+        """What the code adds to `soft`, as ln(P(0) / P(1)) for [symbol, bit] in `cells`' order."""
+        if decoded.posterior is None:
+            return None
+        added = decoded.posterior.astype(np.float32) - soft
+        added *= np.float32(_EXTRINSIC_TRUST / LLR_SCALE)
+        if decoded.ok.any():
+            added[decoded.ok] = _CERTAIN - 2 * _CERTAIN * self._encode(decoded.info[decoded.ok])
+        planes = added.reshape(len(soft), self._width, -1)
+        return planes.transpose(0, 2, 1).reshape(-1, self._width)

@@ -1,0 +1,137 @@
+"""Says why nothing decodes."""
+
+import numpy as np
+
+from .._arrays import ComplexArray
+from .._native import modem
+from ..waveform.grid import PRESETS, Grid
+from .format import Scheme
+from .report import Counters, FrameReport
+from .search import FrameSearch
+
+_EXCERPT_LEN = 1 << 19  # holds a preamble of any preset's back-to-back frames
+_CLIPPED_SHARE = 0.01
+_SYMBOL_LAGS = slice(48, 16384)
+
+
+class Diagnosis:
+    """Keeps the loudest stretch of the input and the best frame, until a frame decodes."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self._filling, self._filled = np.empty(_EXCERPT_LEN, np.complex64), 0
+        self._loudest, self._loudest_energy = self._filling[:0].copy(), -1.0
+        self._best: FrameReport | None = None
+        self._refusal: str | None = None
+
+    def observe(self, samples: ComplexArray) -> None:
+        while len(samples) and not (self._best and self._best.decoded):
+            part, samples = np.split(samples, [_EXCERPT_LEN - self._filled])
+            modem.copy_finite(part, self._filling[self._filled : self._filled + len(part)])
+            self._filled += len(part)
+            if self._filled == _EXCERPT_LEN:
+                self._keep_if_loudest()
+                self._filled = 0
+
+    def _keep_if_loudest(self) -> None:
+        if self._filled:
+            stretch = self._filling[: self._filled]
+            energy = modem.measure_level(stretch)[1] * len(stretch)
+            if energy > 1.05 * self._loudest_energy:
+                self._loudest, self._loudest_energy = stretch.copy(), energy
+
+    def note(self, report: FrameReport, refusal: str | None) -> None:
+        def merit(each: FrameReport) -> tuple[bool, bool, float]:
+            return each.decoded, each.header_ok, each.snr_db
+
+        self._refusal = refusal or self._refusal
+        self._best = max(report, self._best or report, key=merit)
+
+    def explain(self, counters: Counters, swapped_preambles: int) -> str:
+        if counters.packets_ok:
+            return "packets are being decoded"
+        if not counters.samples:
+            return "no samples have arrived"
+        if self._refusal:
+            return f"{self._refusal}: update gr-otfs-dse"
+        best = self._best
+        if best and best.decoded:
+            return "frames decode, but no packet is whole: the input holds only part of one"
+        self._keep_if_loudest()
+        excerpt = self._loudest
+        if not (excerpt != excerpt[0]).any():
+            return "the input is silence (constant, zero or NaN): check the source and its gain"
+        if swapped_preambles > counters.frames_found:
+            return "I and Q are swapped (the spectrum is mirrored): conjugate the samples"
+        clipping = _clipping(excerpt)
+        if best and best.header_ok:
+            return clipping or _too_weak(best)
+        return self._mismatch(excerpt) or clipping or self._unreadable(counters)
+
+    def _mismatch(self, excerpt: ComplexArray) -> str | None:
+        grid = self._grid
+        for name, preset in PRESETS.items():
+            other = preset.fft_len != grid.fft_len
+            if other and not self._best and _holds_preamble(excerpt, preset):
+                return f"wrong preset: the frames are those of preset {name}"
+        length = _symbol_length(excerpt)
+        if length is None or abs(length - grid.fft_len) < 0.5:
+            return None
+        return (
+            f"wrong sample rate or preset: the signal's symbols are {length} samples long and not "
+            f"{grid.fft_len}, as if sampled at {length * grid.subcarrier_spacing_hz / 1e6:.4g} MS/s "
+            f"instead of {grid.sample_rate_hz / 1e6:g}"
+        )
+
+    def _unreadable(self, counters: Counters) -> str:
+        if counters.frames_found:
+            return (
+                f"{counters.frames_found} preambles were found but no header could be read: the "
+                "SNR is too low, the frames are cut short, or the transmitter's grid differs"
+            )
+        return (
+            "no frame was found, only noise or other signals: check the frequency, the preset, "
+            "the gains and that the transmitter runs"
+        )
+
+
+def _too_weak(report: FrameReport) -> str:
+    needed_db = Scheme(str(report.modulation), str(report.code_rate)).needed_sinr_db
+    return (
+        f"a header was found but the SNR is too low: {report.snr_db:.1f} dB, and "
+        f"{report.sinr_db:.1f} dB after equalizing, where {report.modulation} at code rate "
+        f"{report.code_rate} needs about {needed_db:.0f} dB; raise the gain or lower the rate"
+    )
+
+
+def _clipping(excerpt: ComplexArray) -> str | None:
+    parts = np.abs(excerpt.view(np.float32))
+    magnitudes = np.abs(excerpt[excerpt != 0])
+    # A converter clips each axis and an amplifier the magnitude. A tone only looks like either.
+    if magnitudes.std() < 0.01 * magnitudes.mean() and _is_one_tone(excerpt):
+        return None
+    share = max(np.mean(each >= 0.99 * each.max()) for each in (parts[parts > 0], magnitudes))
+    if share < _CLIPPED_SHARE:
+        return None
+    return f"the input is clipping ({share:.0%} of it is at its limit): lower the gain"
+
+
+def _is_one_tone(excerpt: ComplexArray) -> bool:
+    turn = np.mean(excerpt[1:] * excerpt[:-1].conj(), dtype=complex)
+    return bool(abs(turn) > 0.99 * np.mean(np.abs(excerpt) ** 2, dtype=float))
+
+
+def _holds_preamble(excerpt: ComplexArray, grid: Grid) -> bool:
+    search = FrameSearch(grid)
+    return bool([*search.feed(excerpt), *search.bridge(search.settling_len)])
+
+
+def _symbol_length(excerpt: ComplexArray) -> int | None:
+    """The lag at which cyclic prefixes repeat, if any stands out."""
+    if len(excerpt) < 2 * _SYMBOL_LAGS.stop:
+        return None
+    spectrum = np.fft.fft(excerpt - excerpt.mean())
+    likeness = np.abs(np.fft.ifft(np.abs(spectrum) ** 2))[_SYMBOL_LAGS]
+    if likeness.max() <= 6 * np.median(likeness):
+        return None
+    return _SYMBOL_LAGS.start + int(likeness.argmax())

@@ -1,0 +1,158 @@
+"""From one frame's subcarriers to its bytes, with no more effort than the frame needs.
+
+The steps, each taken only if the last one did not decode: a few iterations of the equalizer; the
+converged LMMSE; then rounds in which the decoder's beliefs refine the channel estimate and, with
+the iterative detector, cancel interference.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import ComplexArray
+from ..detection.alphabet import qam_posterior
+from ..detection.iterative import ROUNDS, IterativeDetector
+from ..detection.linear import Belief, LinearDetector, blank_belief
+from .format import header_codeword, payload_codewords
+from .header import Header, unpack_header
+from .ldpc import Decoded
+from .scrambler import scramble
+
+_QUICK_ITERATIONS = 1
+_EASY_MARGIN_DB = 1.0
+_HOPELESS_MARGIN_DB = -6.0
+_LEAST_PROGRESS_DB = 0.05
+
+
+def decibels(ratio: float) -> float:
+    return 10 * math.log10(min(max(ratio, 1e-10), 1e10))
+
+
+@dataclass(frozen=True, eq=False)
+class Payload:
+    """A frame's payload, and which of its equal codewords were decoded."""
+
+    data: bytes
+    ok: np.ndarray
+    codeword_bytes: int
+
+    def is_intact(self, start: int, stop: int) -> bool:
+        return bool(self.ok[start // self.codeword_bytes : -(-stop // self.codeword_bytes)].all())
+
+
+class FrameDecoder:
+    """After `decode`, the attributes hold the best that was reached."""
+
+    def __init__(self, linear: LinearDetector) -> None:
+        self._linear, self._grid = linear, linear.grid
+        self.header: Header | None = None
+        self.payload: Payload | None = None
+        self.iterated = False
+        self._evidence = blank_belief(linear.grid)
+        self._gain: complex = 1
+        self._variance = math.inf
+
+    @property
+    def sinr_db(self) -> float:
+        return -decibels(self._variance)
+
+    @property
+    def symbols(self) -> ComplexArray:
+        """The equalized payload symbols, or the header's if that is all there is."""
+        words = self._codewords if self.header else header_codeword(self._grid)
+        return self._evidence.symbols.take(words.cells.ravel()) / np.complex64(self._gain)
+
+    def decode(self, iterative: bool, quick_first: bool = True, patient: bool = True) -> None:
+        """Without `patient`, stop after the converged LMMSE."""
+        if quick_first:
+            self._weigh(self._linear.equalize(max_iterations=_QUICK_ITERATIONS))
+            if self.header and self._margin_db > _EASY_MARGIN_DB and self._read(give_up_after=1):
+                return
+        self._weigh(self._linear.equalize())
+        if not self.header or self._read():
+            return
+        snr_db = decibels(self._linear.estimate.power / self._linear.noise_variance)
+        if patient and self._margin_db > _HOPELESS_MARGIN_DB and snr_db > self._needed_db - 3:
+            self._iterate(iterative)
+
+    @property
+    def _needed_db(self) -> float:
+        assert self.header
+        return self.header.scheme.needed_sinr_db
+
+    @property
+    def _margin_db(self) -> float:
+        return self.sinr_db - self._needed_db
+
+    def _weigh(self, evidence: Belief) -> None:
+        """Take new evidence, and calibrate it on the header, whose symbols are then known.
+
+        That counts every flaw at once: of the estimate, of an unfinished solve, of the radio.
+        """
+        self._evidence, self._variance = evidence, evidence.variance
+        word = header_codeword(self._grid)
+        seen = evidence.symbols.take(word.cells[0])
+        if self.header is None:
+            power = max(float(np.square(seen.view(np.float32)).mean()) * 2, 1e-20)
+            # Scaled for a poor signal, so that a good one cannot saturate the ratios either.
+            soft = word.soft_bits(evidence.symbols, max(power - 1, 1), count=1)
+            self._accept(unpack_header(word.decode(soft).info[0]))
+            if self.header is None:
+                return
+        gain = complex((seen * self._header_symbols.conj()).mean())
+        self._gain = gain if abs(gain) > 1e-9 else 1
+        errors = seen / np.complex64(self._gain) - self._header_symbols
+        self._variance = max(float(np.square(errors.view(np.float32)).mean()) * 2, 1e-9)
+
+    def _accept(self, header: Header | None) -> None:
+        if header is None:
+            return
+        codewords = payload_codewords(self._grid, header.scheme)
+        if 0 < header.payload_bytes <= codewords.capacity:
+            self.header, self._codewords = header, codewords
+            self._header_symbols = header_codeword(self._grid).symbols(header.pack())
+
+    def _read(self, give_up_after: int | None = None) -> bool:
+        """Decode the codewords that hold payload; the rest are padding."""
+        assert self.header
+        words = self._codewords
+        used = math.ceil(self.header.payload_bytes / words.info_bytes)
+        soft = words.soft_bits(self._evidence.symbols, self._variance, self._gain, used)
+        return self._keep(words.decode(soft, give_up_after=give_up_after))
+
+    def _keep(self, decoded: Decoded) -> bool:
+        """Keep `decoded` unless an earlier attempt got more; say whether the frame is done."""
+        assert self.header
+        words = self._codewords
+        ok = decoded.ok[: math.ceil(self.header.payload_bytes / words.info_bytes)]
+        if self.payload is None or ok.sum() >= self.payload.ok.sum():
+            scrambled = decoded.info.ravel()[: self.header.payload_bytes]
+            data = scramble(scrambled, self.header.scrambler_offset).tobytes()
+            self.payload = Payload(data, ok, words.info_bytes)
+        # Without a code nothing here can see an error, so the margin has to say.
+        return bool(ok.all()) if words.code else self._margin_db > 0
+
+    def _iterate(self, cancel_interference: bool) -> None:
+        detector, words = IterativeDetector(self._linear, refine=True), self._codewords
+        self.iterated = cancel_interference
+        before_db = -math.inf
+        for _ in range(ROUNDS + 1):
+            soft = words.soft_bits(self._evidence.symbols, self._variance, self._gain)
+            decoded = words.decode(soft, posterior=True)
+            if self._keep(decoded) or self.sinr_db < before_db + _LEAST_PROGRESS_DB:
+                return
+            before_db = self.sinr_db
+            evidence = Belief(self._evidence.symbols / np.complex64(self._gain), self._variance)
+            means, variance = qam_posterior(
+                evidence.symbols.take(words.cells.ravel()),
+                evidence.variance,
+                words.modulation,
+                words.bit_priors(soft, decoded),
+            )
+            posterior = blank_belief(self._grid).symbols.copy()
+            posterior.put(words.cells, means)
+            posterior.put(header_codeword(self._grid).cells, self._header_symbols)
+            prior = detector.prior_from(Belief(posterior, variance), evidence)
+            self._weigh(self._linear.equalize(prior if cancel_interference else None))
+        self._read()

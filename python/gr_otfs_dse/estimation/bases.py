@@ -23,10 +23,11 @@ def _polynomials(points: int, terms: int) -> RealArray:
 def symbol_polynomials(grid: Grid, terms: int) -> RealArray:
     """[terms, points]: Legendre polynomials of unit mean square over one symbol.
 
-    A wide guard band is not worth transforming, so `points` can be less than `fft_len`.
+    A wide guard band is not worth transforming, so `points` can be less than `fft_len`. That errs
+    by about -47 dB, but at the symbol's edge, where a pilot frame has all its energy.
     """
     points = grid.fft_len
-    if grid.delay_bins >= 256:
+    if grid.delay_bins >= 256 and grid.pilot == "embedded":
         needed = grid.delay_bins * 17 / 16
         quick = (base << shift for shift in range(6, 16) for base in (4, 5))  # FFTW's best sizes
         points = min(points, next(size for size in quick if size >= needed))

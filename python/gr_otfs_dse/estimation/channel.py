@@ -14,6 +14,7 @@ from .dense import estimate_dense, supports_dense
 from .estimate import ChannelEstimate
 from .off_grid import OffGridDictionary
 from .omp import omp
+from .pilot_frame import PilotFrameDictionary
 from .survey import can_survey, survey_window
 from .window import ResponseWindow, response_window
 
@@ -64,7 +65,8 @@ class Estimator:
                 energy = float(np.square(whitened.view(np.float32)).sum())
                 tolerated += _DENSE_ERROR_FLOOR * energy
                 explainable = energy - tolerated
-            dictionary = OffGridDictionary(window, weights, self.squint, self.track_clock)
+            kind = PilotFrameDictionary if window.on_symbol_edge else OffGridDictionary
+            dictionary = kind(window, weights, self.squint, self.track_clock)
             most = _MAX_PATHS_OF_A_SPARSE_CHANNEL if may_be_dense else _MAX_PATHS
             fit = omp(
                 whitened,
@@ -73,6 +75,7 @@ class Estimator:
                 false_alarm=self.false_alarm,
                 max_paths=most,
                 least_noise=1.0 if survey else 0.0,
+                noise_colouring=window.noise_colouring,
                 explainable_energy=explainable,
             )
             if not survey or fit.residual_energy <= tolerated:

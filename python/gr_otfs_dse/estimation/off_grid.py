@@ -29,8 +29,8 @@ class OffGridDictionary:
         self, window: ResponseWindow, weights: RealArray, squint: bool, track_clock: bool
     ) -> None:
         grid = window.grid
-        self._window, self._squint = window, squint
-        self._shape = (weights.astype(np.float32), window.pulse_table, window.tilt)
+        self.window, self.weights, self.squint = window, weights.astype(np.float32), squint
+        self._shape = (self.weights, window.pulse_table, window.tilt)
         self._columns_per_period = grid.symbol_period_s * grid.bandwidth_hz
         self._drift_per_radian = grid.bandwidth_hz / (2 * np.pi * grid.carrier_hz) if squint else 0
         self._drift_spread = _CLOCK_SPREAD * self._columns_per_period if track_clock else 0.0
@@ -38,11 +38,11 @@ class OffGridDictionary:
     @property
     def size(self) -> int:
         # The search runs at half bins in both directions.
-        return 4 * self._window.grid.doppler_bins * len(self._window.offsets)
+        return 4 * self.window.grid.doppler_bins * len(self.window.offsets)
 
     def strongest(self, residual: ComplexArray) -> tuple[OffGridAtom, float]:
         atom, energy = modem.strongest_path(residual, *self._shape)
-        return OffGridAtom(*atom.tolist()), energy / self._window.noise_colouring
+        return OffGridAtom(*atom.tolist()), energy
 
     def fit(self, observation: ComplexArray, atoms: Sequence[OffGridAtom]) -> Fit[OffGridAtom]:
         moved, drift, residual, energy = modem.fit_paths(
@@ -61,9 +61,9 @@ class OffGridDictionary:
 
     def paths(self, atoms: Sequence[OffGridAtom]) -> list[Path]:
         """The atoms in seconds and hertz, at the frame's first sample, strongest first."""
-        window, grid = self._window, self._window.grid
+        window, grid = self.window, self.window.grid
         clock, paths = self.clock_offset(atoms), []
-        per_hertz = 1 / grid.carrier_hz if self._squint else 0.0
+        per_hertz = 1 / grid.carrier_hz if self.squint else 0.0
         centre_hz = window.band_centre * grid.subcarrier_spacing_hz
         for atom in atoms:
             # The atom turns at the Doppler shift of the band's centre, not of the carrier.

@@ -46,18 +46,21 @@ def omp(
     false_alarm: float = 1e-3,
     max_paths: int = 32,
     least_noise: float = 0.0,
+    noise_colouring: float = 1.0,
     explainable_energy: float | None = None,
 ) -> Fit[Atom]:
     """Add the strongest atom and refit, `path_count` times or until only noise is left.
 
     Without `path_count`, an atom is kept if its energy exceeds ln(size / false_alarm) times the
     noise variance, taken as the mean power of what it leaves and at least `least_noise`. White
-    noise passes that test with a probability of about `false_alarm`.
+    noise passes that test with a probability of about `false_alarm`. Noise that is
+    not white gives an atom `noise_colouring` times as much.
 
     Given the observation's `explainable_energy` (its energy above the noise), the search also
     ends once `max_paths` atoms evidently cannot account for it.
     """
     threshold = math.log(dictionary.size / real_number("false_alarm", false_alarm, 1e-30, 1))
+    threshold *= noise_colouring
     limit = whole_number("max_paths", max_paths, 1, MAX_PATHS)
     if path_count is not None:
         limit = whole_number("path_count", path_count, 1, MAX_PATHS)

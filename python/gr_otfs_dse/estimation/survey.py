@@ -13,7 +13,8 @@ from .._arrays import ComplexArray, RealArray
 from ..waveform.fourier import dft_columns
 from .window import MIN_SURVEYED_SYMBOLS, ResponseWindow
 
-_DYNAMIC_RANGE = 1e-8
+# These keep OMP from chasing the model's own errors, about 50 and 33 dB below the strongest path.
+_DYNAMIC_RANGE, _DYNAMIC_RANGE_ON_EDGE = 3e-7, 3e-5
 _OCCUPIED_SCORE = 2.5  # times the noise: where a Doppler bin starts to be worth estimating
 
 
@@ -62,7 +63,8 @@ def survey_window(observation: ComplexArray, window: ResponseWindow) -> Survey:
     symbols, columns = observation.shape
     spectrum = dft_columns(observation * _hann(symbols))
     power = _power(spectrum)
-    floor = np.float32(power.max() * _DYNAMIC_RANGE / symbols + 1e-30)
+    dynamic_range = _DYNAMIC_RANGE_ON_EDGE if window.on_symbol_edge else _DYNAMIC_RANGE
+    floor = np.float32(power.max() * dynamic_range + 1e-30)
 
     # A Hann taper across the subcarriers takes the tails off the data's and the pilot's pulses.
     tapered = _power(spectrum[:, :-2] + spectrum[:, 2:] + 2 * spectrum[:, 1:-1])

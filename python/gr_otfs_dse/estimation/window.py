@@ -40,6 +40,7 @@ class ResponseWindow:
         guard_after = layout.guard.stop - 1 - layout.delay_bin if layout.guard else bins // 8
         last = max(math.ceil(grid.max_delay_s / grid.delay_resolution_s), guard_after)
         self.has_data = bool(layout.guard) and not averaged
+        self.on_symbol_edge = not layout.guard and not averaged
         if not layout.guard:
             last = max(last, min(bins // 2, 32))
         first, last = -min(_MARGIN_BINS, bins // 4), min(last + _MARGIN_BINS, bins // 2)

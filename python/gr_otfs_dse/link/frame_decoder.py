@@ -63,8 +63,8 @@ class FrameDecoder:
         words = self._codewords if self.header else header_codeword(self._grid)
         return self._evidence.symbols.take(words.cells.ravel()) / np.complex64(self._gain)
 
-    def decode(self, iterative: bool, quick_first: bool = True, patient: bool = True) -> None:
-        """Without `patient`, stop after the converged LMMSE."""
+    def decode(self, iterative: bool, refine: bool = True, quick_first: bool = True) -> None:
+        """`iterative` cancels interference and `refine` re-estimates, if LMMSE is not enough."""
         if quick_first:
             self._weigh(self._linear.equalize(max_iterations=_QUICK_ITERATIONS))
             if self.header and self._margin_db > _EASY_MARGIN_DB and self._read(give_up_after=1):
@@ -73,8 +73,9 @@ class FrameDecoder:
         if not self.header or self._read():
             return
         snr_db = decibels(self._linear.estimate.power / self._linear.noise_variance)
-        if patient and self._margin_db > _HOPELESS_MARGIN_DB and snr_db > self._needed_db - 3:
-            self._iterate(iterative)
+        hopeful = self._margin_db > _HOPELESS_MARGIN_DB and snr_db > self._needed_db - 3
+        if hopeful and (iterative or refine):
+            self._iterate(iterative, refine)
 
     @property
     def _needed_db(self) -> float:
@@ -133,8 +134,8 @@ class FrameDecoder:
         # Without a code nothing here can see an error, so the margin has to say.
         return bool(ok.all()) if words.code else self._margin_db > 0
 
-    def _iterate(self, cancel_interference: bool) -> None:
-        detector, words = IterativeDetector(self._linear, refine=True), self._codewords
+    def _iterate(self, cancel_interference: bool, refine: bool) -> None:
+        detector, words = IterativeDetector(self._linear, refine), self._codewords
         self.iterated = cancel_interference
         before_db = -math.inf
         for _ in range(ROUNDS + 1):

@@ -57,7 +57,7 @@ class FrameJob:
         received, offset_hz = capture.subcarriers(grid)
         linear = LinearDetector(received, self.estimator.from_pilot(received, grid), grid)
         decoder = FrameDecoder(linear)
-        decoder.decode(self.iterative, quick_first=not self.keep_symbols, patient=self.patient)
+        decoder.decode(self.iterative and self.patient, self.patient, not self.keep_symbols)
 
         estimate, header, payload = linear.estimate, decoder.header, decoder.payload
         first_s, paths = _from_first_path(estimate)

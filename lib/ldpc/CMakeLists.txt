@@ -1,1 +1,1 @@
-otfs_native_module(ldpc bindings.cpp code.cpp encoder.cpp decoder.cpp layers.cpp)
+otfs_native_module(ldpc bindings.cpp code.cpp encoder.cpp decoder.cpp layers.cpp steering.cpp)

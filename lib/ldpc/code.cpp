@@ -8,23 +8,20 @@
 namespace otfs::ldpc {
 namespace {
 
-constexpr int kMaxInfoColumns = 22;
-constexpr int kMaxRows = 46;
-
 void require(bool condition, const char* message) {
     if (!condition) throw std::invalid_argument(message);
 }
 
 void check(const Code& code) {
     require(code.lifting >= 2 && code.lifting <= kMaxLifting, "lifting is out of range");
-    require(code.info_columns > kPuncturedColumns && code.info_columns <= kMaxInfoColumns,
+    require(code.info_columns > kPuncturedColumns && code.info_columns < kMaxColumns,
             "info_columns is out of range");
     require(code.info_bits % 8 == 0 && code.info_bits > kPuncturedColumns * code.lifting &&
                 code.info_bits <= code.info_columns * code.lifting,
             "info_bits does not fit the graph");
     require(code.coded_bits > code.info_bits && code.coded_bits <= kMaxCodedBits,
             "coded_bits is out of range");
-    require(code.rows.size() >= kCoreRows && code.rows.size() <= kMaxRows,
+    require(code.rows.size() >= kCoreRows && code.columns() <= kMaxColumns,
             "the number of rows is out of range");
     for (const Row& row : code.rows) {
         require(row.size() >= 2, "a row needs two edges");

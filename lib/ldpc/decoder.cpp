@@ -1,6 +1,6 @@
 // Takes soft bits into the decoder's state, iterates, and reads the results out.
-#include <array>
-#include <cstdlib>
+#include <algorithm>
+#include <cstring>
 #include <new>
 
 #include "ldpc/layers.h"
@@ -8,29 +8,13 @@
 namespace otfs::ldpc {
 namespace {
 
+constexpr int kMaxHalvings = 2;
+
 size_t count_edges(const Code& code) {
     size_t edges = 0;
     for (const Row& layer : code.layers) edges += layer.size();
     return edges;
 }
-
-// Tells when the checks' confidence has stopped moving, far short of a codeword's.
-class StallDetector {
-public:
-    explicit StallDetector(const Code& code) : checks_(code.layers.size() * code.lifting) {}
-
-    bool stalled(int64_t confidence) {
-        const int64_t change = std::abs(confidence - two_ago_) + std::abs(confidence - one_ago_);
-        two_ago_ = one_ago_;
-        one_ago_ = confidence;
-        return ++seen_ > 2 && change * 100 <= confidence && confidence < checks_ * kLlrScale;
-    }
-
-private:
-    const int64_t checks_;
-    int64_t one_ago_ = 0, two_ago_ = 0;
-    int seen_ = 0;
-};
 
 class Decoder {
 public:
@@ -43,6 +27,58 @@ public:
 
     void load(const int8_t* llrs) {
         combine_repeats(llrs);
+        halvings_ = 0;
+        start();
+    }
+
+    bool iterate(const Effort& effort, int32_t& iterations) {
+        Steering steering(code_);
+        while (iterations < effort.max_iterations) {
+            if (steering.beyond_rules() && halvings_ < kMaxHalvings) {
+                halve_input();
+                return iterate(effort, iterations);
+            }
+            steering.observe(update_layers(code_, steering.rule(), beliefs_));
+            ++iterations;
+            if (is_codeword(code_, beliefs_)) return true;
+            if (effort.abandon_stalled && steering.stalled()) break;
+        }
+        return false;
+    }
+
+    void read_info(uint8_t* info) {
+        for (int index = 0; index < code_.info_columns; ++index) {
+            std::memcpy(&info_[index * z_], beliefs_.shifted({index, 0}), z_);
+        }
+        for (int byte = 0; byte < code_.info_bits / 8; ++byte) {
+            uint64_t eight;
+            std::memcpy(&eight, &info_[8 * byte], 8);
+            // The product gathers the eight sign bits in its top byte, the first one highest.
+            static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
+            info[byte] = ((eight >> 7) & 0x0101010101010101) * 0x8040201008040201 >> 56;
+        }
+    }
+
+    void read_posterior(int8_t* posterior) const {
+        const int16_t gain = 1 << halvings_;  // Back to the caller's scale.
+        for (const Run& run : code_.runs) {
+            const int8_t* column = beliefs_.shifted({run.column, 0});
+            int8_t* out = posterior + run.first;
+            for (int i = 0, count = run.count; i < count; ++i) {
+                out[i] = std::clamp<int16_t>(column[i] * gain, -INT8_MAX, INT8_MAX);
+            }
+        }
+        repeat(posterior, code_.distinct_bits, code_.coded_bits);
+    }
+
+private:
+    static void repeat(int8_t* values, int period, int length) {
+        for (int at = period; at < length; at *= 2) {
+            std::memcpy(values + at, values, std::min(at, length - at));
+        }
+    }
+
+    void start() {
         for (int index = 0; index < code_.columns(); ++index) {
             const bool is_info = index < code_.info_columns;
             const int unknown = is_info ? std::clamp(code_.info_bits - index * z_, 0, z_) : z_;
@@ -63,46 +99,11 @@ public:
         std::memset(beliefs_.messages.get(), 0, beliefs_.message_count);
     }
 
-    bool iterate(const Effort& effort, int32_t& iterations) {
-        StallDetector detector(code_);
-        while (iterations < effort.max_iterations) {
-            const int64_t confidence = update_layers(code_, beliefs_);
-            ++iterations;
-            if (is_codeword(code_, beliefs_)) return true;
-            if (effort.abandon_stalled && detector.stalled(confidence)) break;
-        }
-        return false;
-    }
-
-    void read_info(uint8_t* info) {
-        for (int index = 0; index < code_.info_columns; ++index) {
-            std::memcpy(&info_[index * z_], beliefs_.shifted({index, 0}), z_);
-        }
-        for (int byte = 0; byte < code_.info_bits / 8; ++byte) {
-            uint64_t eight;
-            std::memcpy(&eight, &info_[8 * byte], 8);
-            // The product gathers the eight sign bits in its top byte, the first one highest.
-            static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
-            info[byte] = ((eight >> 7) & 0x0101010101010101) * 0x8040201008040201 >> 56;
-        }
-    }
-
-    void read_posterior(int8_t* posterior) const {
-        for (const Run& run : code_.runs) {
-            const int8_t* column = beliefs_.shifted({run.column, 0});
-            int8_t* out = posterior + run.first;
-            for (int i = 0, count = run.count; i < count; ++i) {
-                out[i] = std::max<int8_t>(column[i], -INT8_MAX);
-            }
-        }
-        repeat(posterior, code_.distinct_bits, code_.coded_bits);
-    }
-
-private:
-    static void repeat(int8_t* values, int period, int length) {
-        for (int at = period; at < length; at *= 2) {
-            std::memcpy(values + at, values, std::min(at, length - at));
-        }
+    // Starts again with less trust: the cure for soft bits that are saturated yet often wrong.
+    void halve_input() {
+        for (int16_t& sum : sums_) sum = std::clamp<int16_t>(sum, -kLlrLimit, kLlrLimit) / 2;
+        ++halvings_;
+        start();
     }
 
     void combine_repeats(const int8_t* llrs) {
@@ -121,6 +122,7 @@ private:
     Beliefs beliefs_;
     std::vector<int16_t> sums_;
     std::vector<int8_t> info_;
+    int halvings_ = 0;
 };
 
 }  // namespace

@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <array>
 #include <cstring>
+#include <functional>
 
 #include "gr_otfs_dse/ldpc.h"
 
@@ -55,9 +56,7 @@ private:
 
     void add(const Edge& edge, Sum& sum) {
         const uint8_t* bits = column(edge.column) + edge.shift;
-        const int count = z_;
-#pragma omp simd
-        for (int i = 0; i < count; ++i) sum[i] ^= bits[i];
+        std::transform(bits, bits + z_, sum.begin(), sum.begin(), std::bit_xor<uint8_t>());
     }
 
     // In the sum of the core rows all parity blocks cancel in pairs, but for one of the first.

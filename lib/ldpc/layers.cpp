@@ -2,6 +2,9 @@
 // weakest bit is sent the box-plus of the others, and the others are sent the box-plus of all.
 #include "ldpc/layers.h"
 
+#include <algorithm>
+#include <cstring>
+
 #include "gr_otfs_dse/targets.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -21,23 +24,28 @@ constexpr Signed ds;
 constexpr Unsigned du;
 constexpr int kLanes = hn::MaxLanes(ds);
 
-// About kLlrScale * ln(1 + exp(-x / kLlrScale)).
-alignas(16) uint8_t kCorrection[16] = {4, 4, 3, 3, 2, 2, 2, 2, 1, 1, 1, 1, 1, 1, 1, 0};
+// Vectors that are worked on side by side, since each step of a box-plus waits for the last.
+constexpr int kStrands = kLanes < kMaxLanes ? 2 : 1;
 
-HWY_INLINE Magnitude correction(Magnitude x) {
-    const Magnitude index = hn::Min(x, hn::Set(du, 15));
+HWY_INLINE Magnitude look_up(const Table& table, Magnitude x) {
+    const Magnitude index = hn::Min(x, hn::Set(du, table.size() - 1));
 #if HWY_TARGET == HWY_SCALAR
-    return hn::Set(du, kCorrection[hn::GetLane(index)]);
+    return hn::Set(du, table[hn::GetLane(index)]);
 #else
-    return hn::TableLookupBytes(hn::LoadDup128(du, kCorrection), index);
+    return hn::TableLookupBytes(hn::LoadDup128(du, table.data()), index);
 #endif
 }
 
-// The magnitude of 2 atanh(tanh(a / 2) tanh(b / 2)).
-HWY_INLINE Magnitude box_plus(Magnitude a, Magnitude b) {
+// The magnitude of 2 atanh(tanh(a / 2) tanh(b / 2)), for low <= high.
+HWY_INLINE Magnitude box_plus(const Rule& rule, Magnitude low, Magnitude high) {
+    const Magnitude raised = hn::Add(low, look_up(rule.correction, hn::SaturatedAdd(low, high)));
+    return hn::SaturatedSub(raised, look_up(rule.correction, hn::Sub(high, low)));
+}
+
+// The same in either order, without the term that matters only when both are weak.
+HWY_INLINE Magnitude rough_box_plus(const Rule& rule, Magnitude a, Magnitude b) {
     const Magnitude low = hn::Min(a, b);
-    const Magnitude gap = hn::Sub(hn::Max(a, b), low);
-    return hn::SaturatedSub(hn::Add(low, correction(hn::SaturatedAdd(a, b))), correction(gap));
+    return hn::SaturatedSub(low, look_up(rule.rough_correction, hn::Sub(hn::Max(a, b), low)));
 }
 
 HWY_INLINE Magnitude magnitude(Soft x) { return hn::BitCast(du, hn::Abs(x)); }
@@ -47,101 +55,139 @@ HWY_INLINE Soft with_sign(Soft value, Soft sign) {
     return hn::Sub(hn::Xor(value, negative), negative);
 }
 
-// What each check of one layer has heard.
-struct Checks {
-    alignas(kMaxLanes) uint8_t weakest[kMaxLifting];
-    alignas(kMaxLanes) uint8_t others[kMaxLifting];  // The box-plus of all but the weakest.
-    alignas(kMaxLanes) uint8_t all[kMaxLifting];
-    alignas(kMaxLanes) int8_t parity[kMaxLifting];  // In the sign bit.
+// What a vector of checks answers. The answers are negative where a check fails.
+struct Verdict {
+    Magnitude weakest;
+    Soft to_weakest;
+    Soft to_others;
 };
 
-// Replaces an edge's messages by those from the bits to the checks, which take them in.
-HWY_INLINE void listen(const int8_t* HWY_RESTRICT beliefs, int8_t* HWY_RESTRICT messages, int count,
-                       Checks& checks) {
-    for (int i = 0; i < count; i += kLanes) {
-        const Soft heard = hn::SaturatedSub(hn::LoadU(ds, beliefs + i), hn::Load(ds, messages + i));
-        const Magnitude size = magnitude(heard);
-        const Magnitude weakest = hn::Load(du, checks.weakest + i);
-        const Magnitude others = box_plus(hn::Load(du, checks.others + i), hn::Max(size, weakest));
-        hn::Store(heard, ds, messages + i);
-        hn::Store(hn::Min(size, weakest), du, checks.weakest + i);
-        hn::Store(others, du, checks.others + i);
-        hn::Store(hn::Xor(hn::Load(ds, checks.parity + i), heard), ds, checks.parity + i);
+// Replaces the messages of kStrands vectors of checks by those from the bits, and weighs them.
+HWY_INLINE void listen(const Rule& rule, const int8_t* const* sources, int degree, int first,
+                       int8_t* HWY_RESTRICT messages, Verdict* HWY_RESTRICT verdicts) {
+    Magnitude weakest[kStrands], others[kStrands];
+    Soft parity[kStrands];
+    for (int strand = 0; strand < kStrands; ++strand) {
+        weakest[strand] = others[strand] = hn::Set(du, 255);
+        parity[strand] = hn::Zero(ds);
     }
-}
-
-// Forms the checks' two answers, and returns their signed confidence.
-HWY_INLINE int conclude(int count, Checks& checks) {
-    const Magnitude limit = hn::Set(du, kMessageLimit);
-    for (int i = 0; i < count; i += kLanes) {
-        const Magnitude others = hn::Load(du, checks.others + i);
-        const Magnitude all = box_plus(others, hn::Load(du, checks.weakest + i));
-        hn::Store(hn::Min(others, limit), du, checks.others + i);
-        hn::Store(hn::Min(all, limit), du, checks.all + i);
+    for (int edge = 0; edge < degree; ++edge) {
+        const int8_t* source = sources[edge] + first;
+        for (int strand = 0; strand < kStrands; ++strand, messages += kLanes) {
+            const Soft belief = hn::LoadU(ds, source + strand * kLanes);
+            const Soft heard = hn::SaturatedSub(belief, hn::Load(ds, messages));
+            hn::Store(heard, ds, messages);
+            const Magnitude size = magnitude(heard);
+            others[strand] = rough_box_plus(rule, others[strand], hn::Max(size, weakest[strand]));
+            weakest[strand] = hn::Min(size, weakest[strand]);
+            parity[strand] = hn::Xor(parity[strand], heard);
+        }
     }
-    int16_t confidence = 0;
-    static_assert(kMaxLifting * kMessageLimit <= INT16_MAX);
-#pragma omp simd reduction(+ : confidence)
-    for (int i = 0; i < count; ++i) {
-        const int8_t size = static_cast<int8_t>(checks.all[i]);
-        confidence += static_cast<int8_t>(checks.parity[i] < 0 ? -size : size);
+    for (int strand = 0; strand < kStrands; ++strand) {
+        const auto message = [&](Magnitude size) HWY_ATTR {
+            const Magnitude limited = hn::Min(size, hn::Set(du, kMessageLimit));
+            return with_sign(hn::BitCast(ds, limited), parity[strand]);
+        };
+        const Magnitude all = box_plus(rule, hn::Min(weakest[strand], others[strand]),
+                                       hn::Max(weakest[strand], others[strand]));
+        verdicts[strand] = {weakest[strand], message(others[strand]), message(all)};
     }
-    return confidence;
 }
 
 // Adds the checks' answers to the beliefs. Only the part that saturation let in is remembered,
 // so that the next iteration takes out no more than this one put in.
-HWY_INLINE void answer(const Checks& checks, int count, int8_t* HWY_RESTRICT messages,
-                       int8_t* beliefs) {
-    for (int i = 0; i < count; i += kLanes) {
-        const Soft heard = hn::Load(ds, messages + i);
-        const auto is_weakest = hn::Eq(magnitude(heard), hn::Load(du, checks.weakest + i));
-        const Magnitude size = hn::IfThenElse(is_weakest, hn::Load(du, checks.others + i),
-                                              hn::Load(du, checks.all + i));
-        const Soft sign = hn::Xor(hn::Load(ds, checks.parity + i), heard);
-        const Soft belief = hn::SaturatedAdd(heard, with_sign(hn::BitCast(ds, size), sign));
-        hn::Store(hn::Sub(belief, heard), ds, messages + i);
-        hn::Store(belief, ds, beliefs + i);
-        hn::StoreU(belief, ds, beliefs + count + i);
+HWY_INLINE void answer(const Verdict* HWY_RESTRICT verdicts, int8_t* const* columns, int degree,
+                       int first, int lifting, int8_t* HWY_RESTRICT messages) {
+    Verdict held[kStrands];
+    for (int strand = 0; strand < kStrands; ++strand) held[strand] = verdicts[strand];
+    for (int edge = 0; edge < degree; ++edge) {
+        int8_t* column = columns[edge] + first;
+        for (int strand = 0; strand < kStrands; ++strand, messages += kLanes) {
+            const Verdict& verdict = held[strand];
+            const Soft heard = hn::Load(ds, messages);
+            const auto is_weakest = hn::RebindMask(ds, hn::Eq(magnitude(heard), verdict.weakest));
+            const Soft reply = hn::IfThenElse(is_weakest, verdict.to_weakest, verdict.to_others);
+            const Soft belief = hn::SaturatedAdd(heard, with_sign(reply, heard));
+            hn::Store(hn::Sub(belief, heard), ds, messages);
+            hn::Store(belief, ds, column + strand * kLanes);
+            hn::StoreU(belief, ds, column + strand * kLanes + lifting);
+        }
     }
 }
 
-int64_t update_layers(const Code& code, Beliefs& beliefs) {
-    const int count = code.lifting, width = beliefs.width;
-    int8_t* messages = beliefs.messages.get();
-    int64_t confidence = 0;
-    Checks checks;
-    for (const Row& layer : code.layers) {
-        for (int i = 0; i < count; i += kLanes) {
-            hn::Store(hn::Set(du, 255), du, checks.weakest + i);
-            hn::Store(hn::Set(du, 255), du, checks.others + i);
-            hn::Store(hn::Zero(ds), ds, checks.parity + i);
-        }
-        for (size_t index = 0; index < layer.size(); ++index) {
-            listen(beliefs.shifted(layer[index]), messages + index * width, count, checks);
-        }
-        confidence += conclude(count, checks);
-        for (const Edge& edge : layer) {
-            answer(checks, count, messages, beliefs.column(edge.column));
-            beliefs.rotation[edge.column] = edge.shift;
-            messages += width;
-        }
+HWY_INLINE void weigh(const Rule& rule, const Verdict* verdicts, int count, Tally& tally) {
+    alignas(kMaxLanes) int8_t answers[kMaxLifting], surprises[kMaxLifting];
+    for (int first = 0; first < count; first += kLanes) {
+        const Soft answer = verdicts[first / kLanes].to_others;
+        const Soft weight = hn::BitCast(ds, look_up(rule.weight, magnitude(answer)));
+        const Soft expected = hn::BitCast(ds, look_up(rule.expected, magnitude(answer)));
+        hn::Store(answer, ds, answers + first);
+        hn::Store(hn::Sub(with_sign(weight, answer), expected), ds, surprises + first);
     }
-    return confidence;
+    int16_t objection = 0, confidence = 0, surprise = 0;
+    for (int i = 0; i < count; ++i) {
+        objection -= std::min<int8_t>(answers[i], 0);
+        confidence += answers[i];
+        surprise += surprises[i];
+    }
+    tally.objection += objection;
+    tally.confidence += confidence;
+    tally.surprise += surprise;
+}
+
+// The rule is a copy, so that the compiler knows that no store changes it.
+Tally update_layers(const Code& code, const Rule rule, Beliefs& beliefs) {
+    constexpr int kStep = kStrands * kLanes;
+    const int lifting = code.lifting;
+    int8_t* messages = beliefs.messages.get();
+    Tally tally;
+    Verdict verdicts[kMaxLifting / kLanes];
+    const int8_t* sources[kMaxColumns];
+    int8_t* columns[kMaxColumns];
+    for (const Row& layer : code.layers) {
+        const int degree = static_cast<int>(layer.size());
+        for (int index = 0; index < degree; ++index) {
+            const Edge& edge = layer[index];
+            sources[index] = beliefs.shifted(edge);
+            columns[index] = beliefs.column(edge.column);
+            beliefs.rotation[edge.column] = edge.shift;
+        }
+        for (int first = 0; first < lifting; first += kStep) {
+            listen(rule, sources, degree, first, messages + first * degree,
+                   verdicts + first / kLanes);
+        }
+        for (int first = 0; first < lifting; first += kStep) {
+            answer(verdicts + first / kLanes, columns, degree, first, lifting,
+                   messages + first * degree);
+        }
+        messages += degree * beliefs.width;
+        weigh(rule, verdicts, lifting, tally);
+    }
+    return tally;
 }
 
 bool is_codeword(const Code& code, const Beliefs& beliefs) {
     const Soft zero = hn::Zero(ds);
+    const int8_t* sources[kMaxColumns];
     for (const Row& layer : code.layers) {
-        for (int i = 0; i < code.lifting; i += kLanes) {
-            Soft parity = zero, undecided = zero;
-            for (const Edge& edge : layer) {
-                const Soft belief = hn::LoadU(ds, beliefs.shifted(edge) + i);
-                parity = hn::Xor(parity, belief);
-                undecided = hn::Or(undecided, hn::VecFromMask(ds, hn::Eq(belief, zero)));
+        const size_t degree = layer.size();
+        for (size_t edge = 0; edge < degree; ++edge) sources[edge] = beliefs.shifted(layer[edge]);
+        Soft failed = zero;
+        for (int first = 0; first < code.lifting; first += kStrands * kLanes) {
+            Soft parity[kStrands];
+            for (Soft& strand : parity) strand = zero;
+            for (size_t edge = 0; edge < degree; ++edge) {
+                for (int strand = 0; strand < kStrands; ++strand) {
+                    const Soft belief = hn::LoadU(ds, sources[edge] + first + strand * kLanes);
+                    parity[strand] = hn::Xor(parity[strand], belief);
+                }
             }
-            if (!hn::AllFalse(ds, hn::Lt(hn::Or(parity, undecided), zero))) return false;
+            for (const Soft& strand : parity) failed = hn::Or(failed, strand);
         }
+        if (!hn::AllFalse(ds, hn::Lt(failed, zero))) return false;
+    }
+    for (int column = 0; column < code.columns(); ++column) {
+        if (std::memchr(beliefs.column(column), 0, code.lifting)) return false;
     }
     return true;
 }
@@ -155,8 +201,8 @@ namespace otfs::ldpc {
 HWY_EXPORT(update_layers);
 HWY_EXPORT(is_codeword);
 
-int64_t update_layers(const Code& code, Beliefs& beliefs) {
-    return HWY_DYNAMIC_DISPATCH(update_layers)(code, beliefs);
+Tally update_layers(const Code& code, const Rule& rule, Beliefs& beliefs) {
+    return HWY_DYNAMIC_DISPATCH(update_layers)(code, rule, beliefs);
 }
 
 bool is_codeword(const Code& code, const Beliefs& beliefs) {

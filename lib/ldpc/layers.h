@@ -3,10 +3,8 @@
 
 #include <hwy/aligned_allocator.h>
 
-#include <algorithm>
-#include <cstring>
-
 #include "gr_otfs_dse/ldpc.h"
+#include "ldpc/steering.h"
 
 namespace otfs::ldpc {
 
@@ -30,12 +28,11 @@ struct Beliefs {
     const size_t message_count;
     std::vector<int> rotation;
     hwy::AlignedFreeUniquePtr<int8_t[]> columns;
-    hwy::AlignedFreeUniquePtr<int8_t[]> messages;  // [edge, width], from checks to bits
+    hwy::AlignedFreeUniquePtr<int8_t[]> messages;  // From checks to bits, in the order of use.
 };
 
-// One iteration over all layers. Returns the summed confidence of the checks that hold, less
-// that of the checks that fail.
-int64_t update_layers(const Code& code, Beliefs& beliefs);
+// One iteration over all layers.
+Tally update_layers(const Code& code, const Rule& rule, Beliefs& beliefs);
 
 // Whether every bit is decided and every check holds.
 bool is_codeword(const Code& code, const Beliefs& beliefs);

@@ -39,7 +39,7 @@ class LdpcCode:
         self.info_bits = whole_number("info_bits", info_bits, 8, MAX_INFO_BITS)
         if self.info_bits % 8:
             raise ValueError(f"info_bits must be a multiple of 8, not {info_bits}")
-        fewest = self.info_bits * 9 // 8
+        fewest = self.info_bits + max(2, self.info_bits // 8)
         self.coded_bits = whole_number("coded_bits", coded_bits, fewest, native.MAX_CODED_BITS)
         graph = lifted_graph(self.info_bits, self.coded_bits)
         self._native = native.Code(

@@ -1,0 +1,145 @@
+"""Curves from a sweep's rows."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from .._files import FileName, atomic_output
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Rows = Sequence[Mapping[str, Any]]
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
+MEASURES = {
+    "ber": "Bit error rate",
+    "per": "Packet error rate",
+    "nmse": "NMSE",
+    "goodput_bps": "Goodput (bit/s)",
+}
+# Each number that can be swept: its axis, and its words in a legend.
+_NUMBERS = {
+    "ebn0_db": ("Eb/N0 (dB)", "Eb/N0 {:g} dB"),
+    "snr_db": ("In-band SNR (dB)", "SNR {:g} dB"),
+    "pilot_snr_db": ("Pilot SNR (dB)", "pilot {:g} dB"),
+    "speed_kmh": ("Speed (km/h)", "{:g} km/h"),
+    "delay_bins": ("Subcarriers M", "M = {}"),
+    "doppler_bins": ("Symbols N", "N = {}"),
+}
+_CHOICES = ("model", "waveform", "channel", "estimator", "detector", "modulation", "code_rate")
+_DASHES = ("-", "--", ":", "-.")
+_MARKERS = "os^vDPX*"
+
+
+def varying_settings(rows: Rows) -> list[str]:
+    """The settings that tell the rows apart, without those that only follow from others."""
+
+    def distinct(names: Sequence[str]) -> int:
+        return len({tuple(row[name] for name in names) for row in rows})
+
+    noise = sorted(("ebn0_db", "snr_db"), key=lambda name: _oddness(rows, name))
+    order = [*_CHOICES, "speed_kmh", "delay_bins", "doppler_bins", *noise, "pilot_snr_db"]
+    chosen = [name for name in order if distinct([name]) > 1]
+    for name in reversed(chosen[:]):
+        others = [other for other in chosen if other != name]
+        if name not in _CHOICES and distinct(others) == distinct(chosen):
+            chosen = others
+    return chosen
+
+
+def _oddness(rows: Rows, name: str) -> int:
+    """A value that the user gave is written shorter than one worked out from it."""
+    return sum(len(repr(row[name])) for row in rows)
+
+
+def _words(row: Mapping[str, Any], name: str) -> str:
+    if name in _NUMBERS:
+        return _NUMBERS[name][1].format(row[name])
+    return row[name].upper() if name in ("waveform", "modulation") else row[name]
+
+
+def new_figure(columns: int = 1, rows: int = 1) -> tuple["Figure", list["Axes"]]:
+    from matplotlib.figure import Figure
+
+    figure = Figure((1.2 + 5.2 * columns, 0.5 + 4.0 * rows), dpi=100, layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+
+
+def draw_curves(axes: "Axes", rows: Rows, across: str, measure: str) -> None:
+    """Plot `measure` against `across`, with its 95% band: a curve for each other setting."""
+    apart = [name for name in varying_settings(rows) if name != across]
+    curves: dict[tuple[str, ...], list[Mapping[str, Any]]] = {}
+    for row in rows:
+        curves.setdefault(tuple(_words(row, name) for name in apart), []).append(row)
+    # The first setting sets the dashes if another is left for the colours, or the last if numeric.
+    dashed = slice(-1, None) if apart and apart[-1] not in _CHOICES[:5] else slice(0, 1)
+    dashes = {key: key[dashed] if len(key) > 1 else () for key in curves}
+    colours = {key: tuple(word for word in key if word not in dashes[key]) for key in curves}
+    logarithmic = measure != "goodput_bps"
+    for key, members in curves.items():
+        shown = [row for row in members if row[measure] or (row[measure] == 0 and not logarithmic)]
+        shown.sort(key=lambda row: row[across])
+        places = [row[across] for row in shown]
+        colour = list(dict.fromkeys(colours.values())).index(colours[key])
+        dash = list(dict.fromkeys(dashes.values())).index(dashes[key])
+        errorless = "" if shown or members[0][measure] is None else " (all 0)"
+        axes.plot(
+            places,
+            [row[measure] for row in shown],
+            color=f"C{colour % 10}",
+            linestyle=_DASHES[dash % len(_DASHES)],
+            marker=_MARKERS[colour % len(_MARKERS)],
+            markersize=5,
+            fillstyle="none",
+            label=", ".join(key) + errorless,
+        )
+    if logarithmic and any(row[measure] for row in rows):
+        axes.set_yscale("log")
+        _add_bands(axes, list(curves.values()), across, measure)
+    _label(axes, rows, across, measure)
+    if apart:
+        axes.legend(fontsize=8, ncols=1 + len(curves) // 14, framealpha=0.85)
+
+
+def _add_bands(axes: "Axes", curves: Sequence[Rows], across: str, measure: str) -> None:
+    limits = axes.get_ylim()  # a band can reach down to 0
+    for line, members in zip(axes.get_lines(), curves, strict=True):
+        shown = sorted((row for row in members if row[measure]), key=lambda row: row[across])
+        lows = [max(row[f"{measure}_low"], limits[0]) for row in shown]
+        highs = [row[f"{measure}_high"] or limits[1] for row in shown]
+        axes.fill_between(line.get_xdata(), lows, highs, color=line.get_color(), alpha=0.1, lw=0)
+    axes.set_ylim(limits)
+
+
+def _label(axes: "Axes", rows: Rows, across: str, measure: str) -> None:
+    places = sorted({row[across] for row in rows})
+    if across.endswith("_bins"):
+        axes.set_xscale("log", base=2)
+        axes.set_xticks(places, [str(place) for place in places])
+    elif len(places) > 1:
+        margin = (places[-1] - places[0]) / 30
+        axes.set_xlim(places[0] - margin, places[-1] + margin)
+    axes.set(xlabel=_NUMBERS[across][0], ylabel=MEASURES[measure])
+    axes.grid(alpha=0.3)
+
+
+def sweep_figure(rows: Rows) -> "Figure":
+    """A panel for each thing measured, against the number that takes the most values."""
+    swept = [name for name in _NUMBERS if name in varying_settings(rows)] or ["ebn0_db"]
+    across = max(swept, key=lambda name: len({row[name] for row in rows}))
+    coded = any(row["code_rate"] != "uncoded" or row["model"] == "modem" for row in rows)
+    measures = [name for name in ("ber", "nmse") if any(row[name] for row in rows)]
+    measures += ["per", "goodput_bps"] if coded and any(row["packets"] for row in rows) else []
+    measures = measures or ["ber"]
+    figure, panels = new_figure(*((2, 2) if len(measures) == 4 else (len(measures), 1)))
+    for axes, measure in zip(panels, measures, strict=True):
+        draw_curves(axes, rows, across, measure)
+    fixed = [name for name in (*_CHOICES, "speed_kmh") if len({row[name] for row in rows}) == 1]
+    figure.suptitle(", ".join(_words(rows[0], name) for name in fixed), fontsize=10)
+    return figure
+
+
+def save_figure(figure: "Figure", file: FileName) -> None:
+    with atomic_output(file) as output:
+        figure.savefig(output, format=os.path.splitext(file)[1][1:].lower())

@@ -1,0 +1,210 @@
+"""One point of a sweep: a link, a channel and a noise level."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+from .._checks import one_of, real_number, whole_number
+from ..channel.listed_paths import checked_paths
+from ..channel.path import Path, max_doppler_hz
+from ..channel.profiles import ChannelProfile, channel_profile
+from ..link.format import CODE_RATES, MAX_PACKET_BYTES, Scheme
+from ..waveform.grid import Grid
+from ..waveform.pilots import pilot_layout
+from ..waveform.qam import MODULATIONS
+
+MODELS = ("ideal", "sampled", "modem")
+WAVEFORMS = ("otfs", "ofdm")
+DETECTORS = ("one-tap", "lmmse", "iterative", "none")
+PAPER_PILOT_SNR_DB = 45.0
+DEFAULT_PACKET_BYTES = 1000
+
+_KNOWN = ("perfect", "perfect-no-squint")
+_CLOSED_FORMS = ("perfect-approximate", "perfect-closed-form")
+_OMP = ("omp", "omp-no-squint")
+_THRESHOLDS = ("threshold", "threshold-window")
+_BLIND = ("auto", "auto-no-squint")
+ESTIMATORS = (*_KNOWN, *_CLOSED_FORMS, *_OMP, "omp-delay-doppler", *_THRESHOLDS, "dense", *_BLIND)
+# The estimators and detectors of each model and waveform.
+_RECEIVERS = {
+    ("ideal", "otfs"): (
+        (*_KNOWN, *_CLOSED_FORMS, *_OMP, "omp-delay-doppler", *_THRESHOLDS, *_BLIND),
+        DETECTORS,
+    ),
+    ("sampled", "otfs"): ((*_KNOWN, *_OMP, *_THRESHOLDS, "dense", *_BLIND), DETECTORS),
+    ("sampled", "ofdm"): ((*_KNOWN, *_OMP, "dense", *_BLIND), ("one-tap", "lmmse", "none")),
+    ("modem", "otfs"): ((*_OMP, "dense", *_BLIND), ("lmmse", "iterative")),
+}
+
+
+class NoSuchReceiver(ValueError):
+    """Each choice exists, but they do not go together."""
+
+
+@dataclass(frozen=True)
+class Point:
+    """The keywords of `sweep`, one value of each. None stands for the model's default."""
+
+    model: str = "sampled"
+    waveform: str = "otfs"
+    estimator: str = None  # type: ignore[assignment]
+    detector: str = None  # type: ignore[assignment]
+    modulation: str = "16qam"
+    code_rate: str = None  # type: ignore[assignment]
+    grid: Grid = None  # type: ignore[assignment]
+    channel: str | tuple[Path, ...] = "paper"
+    channel_settings: tuple[tuple[str, float], ...] = ()
+    speed_kmh: float = 500.0
+    unit_power: bool = False
+    squint: bool = True
+    ebn0_db: float = None  # type: ignore[assignment]
+    snr_db: float = None  # type: ignore[assignment]
+    pilot_snr_db: float | None = None
+    refine: bool = None  # type: ignore[assignment]
+    packet_bytes: int = DEFAULT_PACKET_BYTES
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        self._settle_receiver()
+        self._settle_grid()
+        self._settle_channel()
+        self._settle_noise()
+        self._set(
+            packet_bytes=whole_number("packet_bytes", self.packet_bytes, 1, MAX_PACKET_BYTES),
+            seed=whole_number("seed", self.seed, 0, 2**64 - 1),
+        )
+
+    def _set(self, **values: object) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    def _settle_receiver(self) -> None:
+        model = one_of("model", self.model, MODELS)
+        waveform = one_of("waveform", self.waveform, WAVEFORMS)
+        usual_estimator, usual_detector, usual_rate = {
+            "ideal": ("omp", "one-tap", "uncoded"),
+            "sampled": ("auto", "lmmse", "uncoded"),
+            "modem": ("auto", "iterative", "1/2"),
+        }[model]
+        estimator = one_of("estimator", self.estimator or usual_estimator, ESTIMATORS)
+        detector = one_of("detector", self.detector or usual_detector, DETECTORS)
+        if (model, waveform) not in _RECEIVERS:
+            raise NoSuchReceiver(f"waveform {waveform} needs model sampled, not {model}")
+        estimators, detectors = _RECEIVERS[model, waveform]
+        for kind, name, known in (
+            ("estimator", estimator, estimators),
+            ("detector", detector, detectors),
+        ):
+            if name not in known:
+                raise NoSuchReceiver(
+                    f"{waveform} in model {model} has no {kind} {name}, only {', '.join(known)}"
+                )
+        refinable = model == "sampled" and detector != "none"
+        refinable &= estimator not in (*_KNOWN, *_THRESHOLDS)
+        self._set(
+            model=model,
+            waveform=waveform,
+            estimator=estimator,
+            detector=detector,
+            modulation=one_of("modulation", self.modulation, MODULATIONS),
+            code_rate=one_of("code_rate", self.code_rate or usual_rate, CODE_RATES),
+            refine=refinable and (detector == "iterative" if self.refine is None else self.refine),
+        )
+
+    def _settle_grid(self) -> None:
+        grid = Grid.preset() if self.grid is None else self.grid
+        if not isinstance(grid, Grid):
+            raise ValueError(f"grid must be a Grid, not {grid!r}")
+        if self.model == "ideal":
+            numerology = (grid.subcarrier_spacing_hz, grid.carrier_hz)
+            grid = Grid(*grid.shape, *numerology, prefix="none", pilot="frame")
+        if self.waveform == "ofdm" and grid.prefix != "symbol":
+            raise ValueError(f"waveform ofdm needs prefix symbol, not {grid.prefix}")
+        self._set(grid=grid)
+
+    def _settle_channel(self) -> None:
+        self._set(unit_power=bool(self.unit_power), squint=bool(self.squint))
+        if not isinstance(self.channel, str):
+            paths = checked_paths(self.channel)
+            if self.channel_settings:
+                raise ValueError("channel_settings belong to a profile, not to a list of paths")
+            if not any(path.gain for path in paths):
+                raise ValueError("the paths have no power")
+            widest_hz = max(abs(path.doppler_hz) for path in paths)
+            self._set(channel=paths, speed_kmh=widest_hz / max_doppler_hz(1, self.grid.carrier_hz))
+            return
+        profile = self.profile()
+        if "altitude_m" in profile.settings and self.model != "modem":
+            raise ValueError("a satellite's Doppler shift needs the synchroniser of model modem")
+        given = tuple(sorted((name, profile.settings[name]) for name, _ in self.channel_settings))
+        self._set(channel=profile.name, speed_kmh=profile.speed_kmh, channel_settings=given)
+
+    def _settle_noise(self) -> None:
+        if (self.ebn0_db is None) == (self.snr_db is None):
+            raise ValueError("give either ebn0_db or snr_db")
+        pilot_snr_db = self.pilot_snr_db
+        if pilot_snr_db is not None:
+            pilot_snr_db = real_number("pilot_snr_db", pilot_snr_db, -20, 120)
+            if self.model == "modem":
+                raise ValueError("model modem takes its pilot from the grid, not from pilot_snr_db")
+        elif self.model == "ideal":
+            pilot_snr_db = PAPER_PILOT_SNR_DB
+        layout, cells = pilot_layout(self.grid), math.prod(self.grid.shape)
+        embedded = layout.amplitude**2 if layout.guard else 0.0
+        if embedded and pilot_snr_db is not None and self.snr_db is not None:
+            raise ValueError("pilot_snr_db changes the signal's power: give ebn0_db, not snr_db")
+        bits_db = _db(float(self.scheme.info_bits_per_cell))
+        if self.ebn0_db is None:
+            snr_db = real_number("snr_db", self.snr_db, -50, 100)
+            ebn0_db = snr_db - _db((layout.data_count + embedded) / cells) - bits_db
+        else:
+            ebn0_db = real_number("ebn0_db", self.ebn0_db, -50, 100)
+            if embedded and pilot_snr_db is not None:
+                embedded = 10 ** ((pilot_snr_db - ebn0_db - bits_db) / 10)
+            snr_db = ebn0_db + bits_db + _db((layout.data_count + embedded) / cells)
+        self._set(ebn0_db=ebn0_db, snr_db=snr_db, pilot_snr_db=pilot_snr_db)
+        if self.model == "sampled" and pilot_snr_db is not None:
+            try:
+                _ = self.sent_grid
+            except ValueError:
+                raise ValueError(
+                    f"pilot_snr_db {pilot_snr_db:g} is too far from the data's SNR, {snr_db:.0f} dB"
+                ) from None
+
+    def profile(self, **settings: float) -> ChannelProfile:
+        """The named channel; the point's own settings override `settings`."""
+        return channel_profile(
+            str(self.channel), self.speed_kmh, **(settings | dict(self.channel_settings))
+        )
+
+    @property
+    def noise_variance(self) -> float:
+        """In each cell, when data symbols have unit energy."""
+        return 10 ** (-self.ebn0_db / 10) / float(self.scheme.info_bits_per_cell)
+
+    @property
+    def scheme(self) -> Scheme:
+        return Scheme(self.modulation, self.code_rate)
+
+    @property
+    def method_and_squint(self) -> tuple[str, bool]:
+        """The estimator's name without "-no-squint", and whether it allows for squint."""
+        method = self.estimator.removesuffix("-no-squint")
+        return method, method == self.estimator
+
+    @property
+    def sent_grid(self) -> Grid:
+        """The grid, with the pilot that `pilot_snr_db` asks for."""
+        if self.pilot_snr_db is None:
+            return self.grid
+        return replace(self.grid, pilot_boost_db=self.pilot_snr_db + _db(self.noise_variance))
+
+    @property
+    def draw_key(self) -> Hashable:
+        """Equal for points that can share the work on each draw of the channel."""
+        channel = self.channel, self.channel_settings, self.speed_kmh, self.unit_power, self.squint
+        return self.model, self.grid, channel, self.seed
+
+
+def _db(ratio: float) -> float:
+    return 10 * math.log10(ratio)

@@ -1,0 +1,77 @@
+"""A sweep's rows, and the files they are saved in."""
+
+import csv
+import io
+import json
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from .._files import FileName, atomic_output, check_output
+from ..waveform.pilots import pilot_layout
+from .plots import PICTURE_SUFFIXES, save_figure, sweep_figure
+from .point import Point
+from .tally import Tally
+
+Row = dict[str, Any]
+FORMAT = "gr-otfs-dse sweep results"
+VERSION = 1
+SUFFIXES = (".csv", ".json", *PICTURE_SUFFIXES)
+
+
+def result_row(point: Point, tally: Tally) -> Row:
+    """The point's settings, then what was measured. None marks what was not."""
+    pilot_snr_db = point.pilot_snr_db
+    if pilot_snr_db is None:
+        pilot_energy = pilot_layout(point.grid).amplitude ** 2
+        pilot_snr_db = 10 * math.log10(pilot_energy / point.noise_variance)
+    settings = ("model", "waveform", "estimator", "detector", "refine", "modulation", "code_rate")
+    row: Row = {name: getattr(point, name) for name in settings}
+    row["channel"] = point.channel if isinstance(point.channel, str) else "listed paths"
+    row |= dict(point.channel_settings) | asdict(point.grid)
+    for name in ("speed_kmh", "unit_power", "squint", "packet_bytes", "seed", "ebn0_db", "snr_db"):
+        row[name] = getattr(point, name)
+    row |= {
+        "pilot_snr_db": pilot_snr_db,
+        "frames": tally.frames,
+        "bits": tally.bits.trials,
+        "bit_errors": tally.bits.amount,
+        "packets": tally.packets.trials,
+        "packet_errors": tally.packets.amount,
+    }
+    for name, totals in ("ber", tally.bits), ("per", tally.packets), ("nmse", tally.nmse):
+        row[name] = totals.mean
+        row[f"{name}_low"], row[f"{name}_high"] = totals.interval(counted=name != "nmse")
+    row["goodput_bps"] = tally.delivered_bits / tally.duration_s if tally.duration_s else None
+    return row
+
+
+def checked_suffix(file: FileName) -> str:
+    """Refuse, before any long work, a file that `save_results` could not write."""
+    suffix = os.path.splitext(file)[1].lower()
+    if suffix not in SUFFIXES:
+        raise ValueError(f"{file} must end in one of {', '.join(SUFFIXES)}")
+    check_output(file)
+    return suffix
+
+
+def save_results(rows: Sequence[Row], file: FileName) -> None:
+    """Write the rows of `sweep` as CSV, as JSON or as a plot, by the ending of `file`."""
+    suffix = checked_suffix(file)
+    if not rows:
+        raise ValueError("there are no rows to save")
+    if suffix in PICTURE_SUFFIXES:
+        save_figure(sweep_figure(rows), file)
+        return
+    text = io.StringIO()
+    if suffix == ".json":
+        json.dump({"format": FORMAT, "version": VERSION, "rows": list(rows)}, text, indent=1)
+    else:
+        columns = dict.fromkeys(name for row in rows for name in row)
+        table = csv.DictWriter(text, [*columns, "format_version"])
+        table.writeheader()
+        table.writerows(row | {"format_version": VERSION} for row in rows)
+    with atomic_output(file) as output:
+        output.write(text.getvalue().encode())

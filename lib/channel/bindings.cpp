@@ -49,18 +49,15 @@ Segment make_segment(const py::array& gain, const py::array& phase, const py::ar
     return Segment(rays, {noise_key, noise_rms}, start, length);
 }
 
-py::array_t<Sample> render(const Segment& segment, const py::array& samples, int64_t input_start,
-                           int64_t first, int64_t count) {
+void render(const Segment& segment, const py::array& samples, int64_t input_start, int64_t first,
+            py::array output) {
     const Input input{contiguous<Sample>(samples, "samples", "complex64", 1), input_start,
                       samples.size()};
-    if (count < 0 || count > kMaxSegmentLen) throw py::value_error("count must be from 0 to 65536");
-    py::array_t<Sample> output(count);
-    Sample* written = output.mutable_data();
-    {
-        py::gil_scoped_release released;
-        segment.render(input, first, count, written);
-    }
-    return output;
+    contiguous<Sample>(output, "output", "complex64", 1);
+    Sample* written = static_cast<Sample*>(output.mutable_data());
+    const int64_t count = output.size();
+    py::gil_scoped_release released;
+    segment.render(input, first, count, written);
 }
 
 }  // namespace
@@ -75,5 +72,5 @@ PYBIND11_MODULE(channel, module) {
         .def_property_readonly("min_lag", &Segment::min_lag)
         .def_property_readonly("max_lag", &Segment::max_lag)
         .def("render", &render, py::arg("samples"), py::arg("input_start"), py::arg("first"),
-             py::arg("count"));
+             py::arg("output"));
 }

@@ -25,11 +25,14 @@ struct Filter {
     double common_rad_per_sample;
 };
 
+// The rows that describe a filter over one piece: its two ends and its slope.
+enum Row { kStart, kEnd, kPerSample, kPerVector, kRows };
+
 // Kept between calls, so that a span allocates nothing.
 struct Workspace {
     std::vector<float> by_tap;   // [row_len][kNodes]
     std::vector<float> by_node;  // [kNodes][row_len]
-    std::vector<float> rows;     // the filter at a piece's start and end, and their difference
+    std::vector<float> rows;     // [kRows][row_len]
     std::vector<float> real, imag;
 };
 
@@ -48,9 +51,9 @@ Filter lay_out(const std::vector<LocalRay>& rays) {
 }
 
 // Adds one ray's taps at every node. Lanes are nodes.
-void add_to_nodes(const LocalRay& ray, const Filter& filter, int span_len, float* by_tap) {
+void add_to_nodes(const LocalRay& ray, const Filter& filter, int span_len, const Tables& table,
+                  float* by_tap) {
     const hn::CappedTag<float, kNodes> d;
-    const Tables& table = tables();
     const double whole = std::floor(ray.delay);
     const int phase = static_cast<int>((ray.delay - whole) * kSincPhases + 0.5);
     const float off_table = static_cast<float>(ray.delay - whole - double(phase) / kSincPhases);
@@ -89,7 +92,8 @@ void evaluate_nodes(const std::vector<LocalRay>& rays, const Filter& filter, int
                     Workspace& work) {
     work.by_tap.assign(size_t(filter.row_len) * kNodes, 0.0f);
     work.by_node.resize(work.by_tap.size());
-    for (const LocalRay& ray : rays) add_to_nodes(ray, filter, span_len, work.by_tap.data());
+    const Tables& table = tables();
+    for (const LocalRay& ray : rays) add_to_nodes(ray, filter, span_len, table, work.by_tap.data());
     for (int node = 0; node < kNodes; ++node) {
         for (int entry = 0; entry < filter.row_len; ++entry) {
             work.by_node[node * filter.row_len + entry] = work.by_tap[entry * kNodes + node];
@@ -97,17 +101,25 @@ void evaluate_nodes(const std::vector<LocalRay>& rays, const Filter& filter, int
     }
 }
 
-// The filter at sample `n` of the span, a piece's edge.
-void interpolate_row(const Workspace& work, int row_len, int n, int span_len, float* row) {
+// Moves the filter on to the piece that ends at sample `n` of the span.
+HWY_NOINLINE void advance(const float* by_node, int row_len, int n, int span_len, float* rows) {
     const hn::CappedTag<float, 16> d;
-    const float* weights = tables().lagrange[n * (kMaxSpanLen / span_len) / kPieceLen];
-    for (int entry = 0; entry < row_len; entry += int(hn::Lanes(d))) {
-        auto sum = hn::Zero(d);
+    const float* lagrange = tables().lagrange[n * (kMaxSpanLen / span_len) / kPieceLen];
+    hn::Vec<decltype(d)> weights[kNodes];
+    for (int node = 0; node < kNodes; ++node) weights[node] = hn::Set(d, lagrange[node]);
+    const int lanes = int(hn::Lanes(d));
+    for (int entry = 0; entry < row_len; entry += lanes) {
+        auto end = hn::Zero(d);
         for (int node = 0; node < kNodes; ++node) {
-            const auto values = hn::LoadU(d, work.by_node.data() + node * row_len + entry);
-            sum = hn::MulAdd(hn::Set(d, weights[node]), values, sum);
+            end = hn::MulAdd(weights[node], hn::LoadU(d, by_node + node * row_len + entry), end);
         }
-        hn::StoreU(sum, d, row + entry);
+        const auto start = hn::LoadU(d, rows + kEnd * row_len + entry);
+        const auto slope = hn::Mul(hn::Sub(end, start), hn::Set(d, 1.0f / kPieceLen));
+        hn::StoreU(start, d, rows + kStart * row_len + entry);
+        hn::StoreU(end, d, rows + kEnd * row_len + entry);
+        hn::StoreU(slope, d, rows + kPerSample * row_len + entry);
+        hn::StoreU(hn::Mul(slope, hn::Set(d, float(lanes))), d,
+                   rows + kPerVector * row_len + entry);
     }
 }
 
@@ -139,11 +151,24 @@ struct Carrier {
     Sample start;
 };
 
-// Filters one piece with taps `row + n * slope`, turns it by the carrier and adds it to `out`.
+// GCC would repeat an unaligned load in each instruction that uses it, and loads are the limit.
+template <class D>
+HWY_INLINE hn::Vec<D> load_once(D d, const float* values) {
+    auto loaded = hn::LoadU(d, values);
+#if HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_AVX3
+    asm("" : "+v"(loaded.raw));
+#endif
+    return loaded;
+}
+
+// Filters one piece, turns it by the carrier and adds it to `out`.
 // `x` points at the input sample that the first tap gives to the piece's first output.
-HWY_NOINLINE void filter_piece(const float* row, const float* slope, int taps, const float* x_real,
+HWY_NOINLINE void filter_piece(const float* rows, const Filter& filter, const float* x_real,
                                const float* x_imag, const Carrier& carrier, float* out_real,
                                float* out_imag) {
+    const float* start = rows + kStart * filter.row_len;
+    const float* slope = rows + kPerSample * filter.row_len;
+    const float* step = rows + kPerVector * filter.row_len;
     const hn::CappedTag<float, 16> d;
     using Vector = hn::Vec<decltype(d)>;
     constexpr int kUnroll = 4;
@@ -152,17 +177,16 @@ HWY_NOINLINE void filter_piece(const float* row, const float* slope, int taps, c
         Vector real[kUnroll], imag[kUnroll];
         for (int v = 0; v < kUnroll; ++v) real[v] = imag[v] = hn::Zero(d);
         const Vector n = hn::Iota(d, float(first));
-        for (int tap = 0; tap < taps; ++tap) {
-            Vector step_real = hn::Set(d, slope[2 * tap]),
-                   step_imag = hn::Set(d, slope[2 * tap + 1]);
-            Vector h_real = hn::MulAdd(step_real, n, hn::Set(d, row[2 * tap]));
-            Vector h_imag = hn::MulAdd(step_imag, n, hn::Set(d, row[2 * tap + 1]));
-            // Loaded ready-made, so that the steps below stay additions and spare the multipliers.
-            step_real = hn::Set(d, slope[2 * (taps + tap)]);
-            step_imag = hn::Set(d, slope[2 * (taps + tap) + 1]);
+        for (ptrdiff_t tap = 0; tap < filter.taps; ++tap) {
+            Vector h_real = hn::MulAdd(hn::Set(d, slope[2 * tap]), n, hn::Set(d, start[2 * tap]));
+            Vector h_imag =
+                hn::MulAdd(hn::Set(d, slope[2 * tap + 1]), n, hn::Set(d, start[2 * tap + 1]));
+            // Stepping the taps by additions leaves the multipliers to the filter.
+            const Vector step_real = hn::Set(d, step[2 * tap]);
+            const Vector step_imag = hn::Set(d, step[2 * tap + 1]);
             for (int v = 0; v < kUnroll; ++v) {
-                const Vector a = hn::LoadU(d, x_real + first + v * lanes - tap);
-                const Vector b = hn::LoadU(d, x_imag + first + v * lanes - tap);
+                const Vector a = load_once(d, x_real + first + v * lanes - tap);
+                const Vector b = load_once(d, x_imag + first + v * lanes - tap);
                 real[v] = hn::NegMulAdd(h_imag, b, hn::MulAdd(h_real, a, real[v]));
                 imag[v] = hn::MulAdd(h_real, b, hn::MulAdd(h_imag, a, imag[v]));
                 h_real = hn::Add(h_real, step_real);
@@ -202,23 +226,15 @@ void add_rays_kernel(const std::vector<LocalRay>& rays, const Input& input, Span
     }
     std::complex<double> turned = std::polar(1.0, -filter.common_rad_per_sample * span.length / 2);
 
-    work.rows.resize(size_t(4) * filter.row_len);
-    float *row = work.rows.data(), *next = row + filter.row_len, *slope = next + filter.row_len;
-    const float lanes = float(hn::Lanes(hn::CappedTag<float, 16>()));
-    interpolate_row(work, filter.row_len, span.begin, span.length, row);
+    work.rows.assign(size_t(kRows) * filter.row_len, 0.0f);
+    advance(work.by_node.data(), filter.row_len, span.begin, span.length, work.rows.data());
     for (int n = 0; n < span.end; n += kPieceLen, turned *= per_piece) {
         if (n < span.begin) continue;  // the carrier still turns, to round as in a whole span
-        interpolate_row(work, filter.row_len, n + kPieceLen, span.length, next);
-#pragma omp simd
-        for (int entry = 0; entry < 2 * filter.taps; ++entry) {
-            slope[entry] = (next[entry] - row[entry]) * (1.0f / kPieceLen);
-            slope[2 * filter.taps + entry] = slope[entry] * lanes;
-        }
+        advance(work.by_node.data(), filter.row_len, n + kPieceLen, span.length, work.rows.data());
         carrier.start = Sample(turned);
         const int at = history + n - span.begin;
-        filter_piece(row, slope, filter.taps, work.real.data() + at, work.imag.data() + at, carrier,
-                     span.real + n, span.imag + n);
-        std::swap(row, next);
+        filter_piece(work.rows.data(), filter, work.real.data() + at, work.imag.data() + at,
+                     carrier, span.real + n, span.imag + n);
     }
 }
 

@@ -22,6 +22,7 @@ Channel = Sequence[Path] | ChannelProfile | str
 MAX_SNR_DB = 200.0
 MAX_LAG_SAMPLES = 1 << 22
 _SPARE_HISTORY_LEN = 1 << 14  # for a later channel with longer delays
+_SPARE_OUTPUT_LEN = 256
 _FIRST_MEASUREMENT_LEN = 4096
 _METER_MEMORY_LEN = 1 << 21
 
@@ -101,36 +102,40 @@ class ChannelEmulator:
         shortens reads its input faster than it writes.
         """
         stream = _as_stream(samples)
-        parts = []
-        for at in range(0, len(stream), MAX_SEGMENT_LEN):
-            self._input.append(stream[at : at + MAX_SEGMENT_LEN])
-            parts += self._render_settled()
-        return _joined(parts)
+        self._input.append(stream)
+        if self._meter and not self._segment and self._input.stop < _FIRST_MEASUREMENT_LEN:
+            return np.empty(0, np.complex64)
+        output, filled = np.empty(len(stream) + _SPARE_OUTPUT_LEN, np.complex64), 0
+        while True:
+            segment = self._current_segment()
+            count = min(self._input.stop + segment.min_lag, self._segment_stop) - self._output_count
+            if count <= 0:
+                return output[:filled]
+            if filled + count > len(output):
+                output = np.resize(output, 2 * (filled + count))
+            filled += self._render(output[filled : filled + count])
 
     def flush(self) -> ComplexArray:
         """Feed silence until the last echo is out, and return it. The stream may then go on."""
         stop = self._input.stop
-        parts = []
+        tail = np.empty(0, np.complex64)
         while stop > self._flushed_count:
             segment = self._current_segment()
-            missing = stop + segment.max_lag - self._output_count
-            if missing <= 0:
+            if self._output_count >= stop + segment.max_lag:
                 break
-            ahead = self._input.stop + segment.min_lag - self._output_count
-            self._input.append(np.zeros(max(missing - ahead, 0), np.complex64))
-            parts += self._render_settled()
+            silence_len = stop + segment.max_lag - segment.min_lag - self._input.stop
+            tail = np.concatenate([tail, self.process(np.zeros(max(silence_len, 0)))])
         self._flushed_count = self._input.stop
-        return _joined(parts)
+        return tail
 
     def apply(self, samples: ArrayLike) -> ComplexArray:
         """Return as many samples as given, as if silence followed. A next call goes on in time."""
         stream = _as_stream(samples)
         self._input.append(stream)
-        stop = self._output_count + len(stream)
-        parts = []
-        while self._output_count < stop:
-            parts.append(self._render(self._current_segment(), stop))
-        return _joined(parts)
+        output, filled = np.empty(len(stream), np.complex64), 0
+        while filled < len(output):
+            filled += self._render(output[filled:])
+        return output
 
     def paths_at(self, time_s: float) -> list[Path]:
         """The true channel at an output time, as paths whose own time starts there."""
@@ -185,22 +190,13 @@ class ChannelEmulator:
             )
         return scene, None
 
-    def _render_settled(self) -> list[ComplexArray]:
-        parts: list[ComplexArray] = []
-        if self._meter and not self._segment and self._input.stop < _FIRST_MEASUREMENT_LEN:
-            return parts
-        while True:
-            segment = self._current_segment()
-            settled = self._input.stop + segment.min_lag
-            if settled <= self._output_count:
-                return parts
-            parts.append(self._render(segment, settled))
-
-    def _render(self, segment: Segment, stop: int) -> ComplexArray:
-        count = min(stop, self._segment_stop) - self._output_count
-        output = segment.render(self._input.samples, self._input.start, self._output_count, count)
-        self._output_count += count
-        return output
+    def _render(self, output: ComplexArray) -> int:
+        """Fill as much of `output` as lies in one segment, and return how much that is."""
+        segment = self._current_segment()
+        output = output[: self._segment_stop - self._output_count]
+        segment.render(self._input.samples, self._input.start, self._output_count, output)
+        self._output_count += len(output)
+        return len(output)
 
     def _current_segment(self) -> Segment:
         """The segment that holds the next output sample. Nothing in it depends on chunking."""
@@ -251,9 +247,3 @@ def _as_stream(samples: ArrayLike) -> ComplexArray:
             f"samples must be a 1-D array of numbers, not {stream.dtype} of shape {stream.shape}"
         )
     return stream
-
-
-def _joined(parts: list[ComplexArray]) -> ComplexArray:
-    if len(parts) == 1:
-        return parts[0]
-    return np.concatenate(parts) if parts else np.empty(0, np.complex64)

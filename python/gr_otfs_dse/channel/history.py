@@ -22,7 +22,7 @@ class History:
         if self.stop + len(samples) > self._store_start + len(self._store):
             kept = self.samples
             needed = len(kept) + len(samples)
-            if 2 * needed > len(self._store):
+            if not 2 * needed <= len(self._store) <= 16 * needed:
                 self._store = np.empty(3 * needed, np.complex64)
             self._store[: len(kept)] = kept
             self._store_start = self.start

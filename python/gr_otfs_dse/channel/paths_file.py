@@ -70,6 +70,8 @@ def _decode(contents: bytes) -> str:
     except UnicodeDecodeError:
         # Only titles and notes depend on which code page it is.
         text = contents.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
+    if len(re.findall("[\x01-\x08\x0e-\x19]", text)) > len(text) / 100:
+        raise ValueError("this is not a text file")
     tidy = {0x2212: "-", 0x2013: "-", 0x03BC: "u", 0xB5: "u", 0xB0: "deg"}
     tidy |= dict.fromkeys((0xFEFF, 0x200B, 0x200E, 0x200F, 0x1A, 0), "")
     tidy |= {ord(space): " " for space in set(text) if unicodedata.category(space) == "Zs"}

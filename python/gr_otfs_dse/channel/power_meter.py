@@ -16,7 +16,7 @@ class PowerMeter:
     energy. Blocks beside silence are only partly filled, so they count only if there is no other.
 
     Args:
-        memory_len: Older signal is forgotten over this many samples of new signal.
+        memory_len: Older input is forgotten over this many samples; zeros do not count.
     """
 
     def __init__(self, memory_len: float = np.inf) -> None:
@@ -38,7 +38,7 @@ class PowerMeter:
         self._last_two = run[-2:]
         if not powers.any():
             return
-        kept = np.exp(-np.count_nonzero(_bin(powers) >= self._first_loud_bin) / self._memory_blocks)
+        kept = np.exp(-np.count_nonzero(powers) / self._memory_blocks)
         self._counts *= kept
         self._sums *= kept
         lowest = np.minimum(np.minimum(run[:-2], run[2:]), run[1:-1])

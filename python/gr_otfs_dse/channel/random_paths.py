@@ -35,8 +35,8 @@ class RandomPaths(Scene):
         self._seed = seed
 
     def rays(self, motion: Motion) -> Rays:
-        newest = int((motion.travel_m.max() + _FADE_M) // _PERIOD_M)
-        oldest = int(motion.travel_m.min() // _PERIOD_M)
+        newest = int((motion.travel_m[-1, 0] + _FADE_M) // _PERIOD_M)
+        oldest = int(motion.travel_m[0, 0] // _PERIOD_M)
         return Rays.joined(*(self._rays_of(draw, motion) for draw in range(oldest, newest + 1)))
 
     def _rays_of(self, draw: int, motion: Motion) -> Rays:

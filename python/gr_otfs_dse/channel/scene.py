@@ -11,7 +11,7 @@ from .path import SPEED_OF_LIGHT_M_S
 
 
 class Motion(NamedTuple):
-    """The terminal at T instants that lie close together. Each field is a column [T, 1]."""
+    """The terminal at T instants, close together and in order. Each field is a column [T, 1]."""
 
     time_s: RealArray
     travel_m: RealArray
@@ -42,6 +42,8 @@ class Rays(NamedTuple):
 
     @staticmethod
     def joined(*groups: "Rays") -> "Rays":
+        if len(groups) == 1:
+            return groups[0]
         return Rays(*(np.concatenate(fields, axis=1) for fields in zip(*groups, strict=True)))
 
 
@@ -96,4 +98,4 @@ class Scene(ABC):
 
 def fade(progress: RealArray) -> RealArray:
     """An amplitude that rises from 0 to 1; its power and that of fade(1 - progress) add to 1."""
-    return np.sin(np.pi / 2 * np.clip(progress, 0, 1))
+    return np.sin(np.pi / 2 * np.minimum(np.maximum(progress, 0), 1))

@@ -75,7 +75,7 @@ class Timeline:
             if following:
                 gain = gain * fade(1 - (column_s - following.start_s) / CHANGE_S)
             groups.append(rays._replace(gain=gain, delay_s=rays.delay_s + act.drift_s))
-        return groups[0] if len(groups) == 1 else Rays.joined(*groups)
+        return Rays.joined(*groups)
 
     def drift_s(self, time_s: float) -> float:
         """How much later than at time 0 the signal as a whole arrives."""

@@ -14,6 +14,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import Any, NoReturn
 
+from .. import __version__
 from .output import native_output_on_stderr, one_line, warn
 
 BAD_INPUT = 2
@@ -83,12 +84,6 @@ def _run(name: str, arguments: list[str]) -> int:
 
 def _answer_without_command(arguments: list[str]) -> NoReturn:
     """Print the overview, the version or a complaint, and exit."""
-    from importlib import metadata
-
-    try:
-        version = metadata.version("gr-otfs-dse")
-    except metadata.PackageNotFoundError:
-        version = "(not installed by pip)"
     listing = "\n".join(f"  {name:<10}{summary}" for name, summary in COMMANDS.items())
     parser = _Parser(
         prog="otfs-dse",
@@ -96,7 +91,7 @@ def _answer_without_command(arguments: list[str]) -> NoReturn:
         description=f"An OTFS modem that is aware of Doppler squint.\n\ncommands:\n{listing}",
         epilog="Start with `otfs-dse loopback`. `otfs-dse COMMAND --help` lists the options.",
     )
-    parser.add_argument("--version", action="version", version=f"otfs-dse {version}")
+    parser.add_argument("--version", action="version", version=f"otfs-dse {__version__}")
     parser.parse_known_args(arguments[:1] or ["--help"])
     parser.error(f"the command must be one of {', '.join(COMMANDS)}, not {arguments[0]!r}")
 

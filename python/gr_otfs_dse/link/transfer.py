@@ -106,6 +106,7 @@ class FileAssembler:
         self._free_bytes = free_bytes
         self._edges: list[int] = []  # start, end, start, end... of the ranges that have arrived
         self.identity: FileIdentity | None = None
+        self._piece_bytes = 0
         self.received_bytes = 0
         self.other_files: list[FileIdentity] = []
         self.unusable_packets = 0
@@ -135,6 +136,11 @@ class FileAssembler:
         ranges = zip(edges[::2], edges[1::2], strict=True)
         return [(start, end) for start, end in ranges if start < end]
 
+    def missing_pieces(self) -> int:
+        """How many pieces the gaps stand for, judging by those that arrived. At least one each."""
+        size = self._piece_bytes or MAX_FILE_BYTES
+        return sum(max(1, round((end - start) / size)) for start, end in self.gaps())
+
     def finish(self) -> bool:
         """Give the file its full size, with zeros in the gaps. True if it is what was sent."""
         if self.identity is not None:
@@ -154,6 +160,8 @@ class FileAssembler:
         self._file.seek(piece.offset)
         self._file.write(piece.data)
         start, end = piece.offset, piece.offset + len(piece.data)
+        if end < piece.identity.size:  # the last piece is short
+            self._piece_bytes = len(piece.data)
         first, last = bisect.bisect_left(self._edges, start), bisect.bisect_right(self._edges, end)
         # An odd index falls inside a range, which the piece then joins.
         first, last = first - first % 2, last + last % 2

@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-from sigmf.sigmffile import dtype_info
 
 from .._arrays import ComplexArray
 
@@ -38,7 +37,8 @@ class Datatype:
                 f"{text} samples are real-valued, and complex (I and Q) ones are needed"
             )
         name = f"c{width}{'' if width[1:] == '8' else order or '_le'}"
-        return Datatype(name, dtype_info(name)["component_dtype"])
+        byte_order = ">" if order == "_be" else "<"
+        return Datatype(name, np.dtype(f"{byte_order}{width[0]}{int(width[1:]) // 8}"))
 
     @property
     def sample_bytes(self) -> int:

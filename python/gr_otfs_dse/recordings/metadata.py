@@ -6,8 +6,6 @@ import math
 import warnings
 from typing import IO, Any
 
-from sigmf import SigMFFile
-
 from .._checks import real_number, whole_number
 from ..waveform.grid import Grid
 
@@ -89,6 +87,8 @@ def dump_metadata(
     extra: Metadata,
 ) -> bytes:
     """The bytes of a .sigmf-meta file. `extra` may come from a recording stored another way."""
+    from sigmf import SigMFFile
+
     header = {"core:recorder": "gr-otfs-dse"} | _without_layout(extra.get("global", {}))
     header |= {"core:datatype": datatype, "core:sample_rate": sample_rate_hz}
     if grid is not None:

@@ -7,7 +7,6 @@ from .names import META_SUFFIX, container_of, pair_of
 from .raw import open_raw
 from .recording import Recording
 from .sigmf_reader import open_archive, open_pair
-from .wav import open_wav
 
 
 def open_recording(path: FileName, datatype: str | None = None) -> Recording:
@@ -27,6 +26,8 @@ def _open(path: Path, datatype: str | None) -> Recording:
         raise ValueError("it is a folder, not a recording")
     container = container_of(path)
     if container == "wav":
+        from .wav import open_wav
+
         return open_wav(path)
     if container == "archive":
         return open_archive(path, datatype)

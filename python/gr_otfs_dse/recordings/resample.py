@@ -3,18 +3,24 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-import soxr
 
 from .._arrays import ComplexArray
+from ..waveform.grid import Grid
 from .recording import CHUNK_SAMPLES
 
 MAX_RATE_RATIO = 4096
+_PASSBAND_SHARE = 0.9  # of the lower of the two rates
+
+
+def lowest_rate_hz(grid: Grid) -> float:
+    """The lowest sample rate at which a recording keeps all of the grid's band."""
+    return min(grid.bandwidth_hz / _PASSBAND_SHARE, grid.sample_rate_hz)
 
 
 def resampled(
     chunks: Iterable[ComplexArray], from_hz: float, to_hz: float
 ) -> Iterator[ComplexArray]:
-    """Output sample q is the input at time q / `to_hz`. Flat over 90% of the lower rate."""
+    """Output sample q is the input at time q / `to_hz`."""
     if from_hz == to_hz:
         yield from chunks
         return
@@ -23,6 +29,8 @@ def resampled(
             f"cannot resample from {from_hz:g} to {to_hz:g} samples a second: "
             f"the limit is a factor of {MAX_RATE_RATIO}"
         )
+    import soxr
+
     stream = soxr.ResampleStream(from_hz, to_hz, 2, "float32", "HQ")
     step = int(CHUNK_SAMPLES * min(1, from_hz / to_hz))
     for chunk in chunks:

@@ -17,7 +17,6 @@ from .archives import write_archive
 from .metadata import Metadata, dump_metadata
 from .names import DATA_SUFFIX, META_SUFFIX, container_of, pair_of
 from .raw import raw_datatype
-from .wav import wav_writer
 
 
 @contextmanager
@@ -56,6 +55,8 @@ def write_recording(
         else:
             data.write(layout.encode(samples))
 
+    if container in ("pair", "archive"):
+        describe()  # if this is going to fail, let it be before the samples are made
     with ExitStack() as stack:
         if container == "pair":
             meta_path, data_path = pair_of(path)
@@ -66,6 +67,8 @@ def write_recording(
         if container == "archive":
             data = stack.enter_context(_archived(data, path, describe))
         if container == "wav":
+            from .wav import wav_writer
+
             write_wav = stack.enter_context(wav_writer(data, path.suffix, layout, sample_rate_hz))
         yield write
         if container == "pair":

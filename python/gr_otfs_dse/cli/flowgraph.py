@@ -1,0 +1,48 @@
+"""Runs a chain of GNU Radio blocks so that Ctrl-C and the blocks' errors reach the command."""
+
+import logging
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from gnuradio import gr
+
+from .. import blocks
+from .output import warn
+
+_POLL_S = 0.02
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno < logging.ERROR:  # an error is raised below; once is enough
+            warn(record.getMessage())
+
+
+def run_chain(chain: Sequence[Any], should_stop: Callable[[], bool] = lambda: False) -> None:
+    """Connect the blocks in a row and run them to their end, or until `should_stop()`."""
+    flowgraph = gr.top_block()
+    flowgraph.connect(*chain)
+    log, handler = logging.getLogger(blocks.__name__), _Warnings(logging.WARNING)
+    ended = threading.Event()
+
+    def errors() -> list[Exception]:
+        return [block.error for block in chain if getattr(block, "error", None)]
+
+    def wait() -> None:
+        flowgraph.wait()
+        ended.set()
+
+    log.addHandler(handler)
+    flowgraph.start()
+    # top_block.wait() on this thread would swallow Ctrl-C.
+    threading.Thread(target=wait, daemon=True).start()
+    try:
+        while not (ended.wait(_POLL_S) or errors() or should_stop()):
+            pass
+    finally:
+        flowgraph.stop()
+        ended.wait()
+        log.removeHandler(handler)
+    if errors():
+        raise errors()[0]

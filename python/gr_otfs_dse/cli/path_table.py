@@ -1,0 +1,78 @@
+"""Paths as rows of a table, and true paths paired with their estimates."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..channel.path import Path
+from ..waveform.grid import Grid
+
+PATH_HEADINGS = ["delay us", "Doppler Hz", "power dB"]
+_PATHS_LISTED = 8
+_FARTHEST_MATCH_BINS = 1.0
+
+
+class PathRow(NamedTuple):
+    """`power_db` is the path's share of the total, since a receiver cannot know the scale."""
+
+    delay_s: float
+    doppler_hz: float
+    power_db: float
+
+
+def path_rows(paths: Sequence[Path], offset_hz: float = 0.0) -> list[PathRow]:
+    """The strongest paths in order of delay, with `offset_hz` added to each Doppler."""
+    total = sum(abs(path.gain) ** 2 for path in paths)
+    strongest = sorted(paths, key=lambda path: -abs(path.gain))[:_PATHS_LISTED]
+    return sorted(
+        PathRow(
+            path.delay_s,
+            path.doppler_hz + offset_hz,
+            10 * math.log10(abs(path.gain) ** 2 / total),
+        )
+        for path in strongest
+        if path.gain
+    )
+
+
+def taps_of(paths: Sequence[Path], grid: Grid) -> list[Path]:
+    """One path for each cluster in delay, with its rays' power and their mean delay and Doppler."""
+    taps, rest = [], sorted((path for path in paths if path.gain), key=lambda path: path.delay_s)
+    while rest:
+        rays = [ray for ray in rest if ray.delay_s < rest[0].delay_s + grid.delay_resolution_s]
+        rest, powers = rest[len(rays) :], [abs(ray.gain) ** 2 for ray in rays]
+        centre = np.average([(ray.delay_s, ray.doppler_hz) for ray in rays], 0, powers)
+        taps.append(Path(math.sqrt(sum(powers)), *centre))
+    return taps
+
+
+def path_cells(row: PathRow | None) -> list[str]:
+    if row is None:
+        return ["-"] * len(PATH_HEADINGS)
+    numbers = (row.delay_s * 1e6, 3), (row.doppler_hz, 1), (row.power_db, 1)
+    return [f"{round(value, digits) + 0.0:.{digits}f}" for value, digits in numbers]  # no -0.0
+
+
+def paired(
+    truth: Sequence[PathRow], estimates: Sequence[PathRow], grid: Grid, by_doppler: bool = True
+) -> list[tuple[PathRow | None, PathRow | None]]:
+    """Each true path with its estimate, nearest pairs first; then the estimates left over."""
+
+    def bins_apart(pair: tuple[int, int]) -> float:
+        true, estimate = truth[pair[0]], estimates[pair[1]]
+        return math.hypot(
+            (true.delay_s - estimate.delay_s) / grid.delay_resolution_s,
+            (true.doppler_hz - estimate.doppler_hz) / grid.doppler_resolution_hz * by_doppler,
+        )
+
+    matches: dict[int, int] = {}
+    pairs = [(i, k) for i in range(len(truth)) for k in range(len(estimates))]
+    for i, k in sorted(pairs, key=bins_apart):
+        is_free = i not in matches and k not in matches.values()
+        if is_free and bins_apart((i, k)) <= _FARTHEST_MATCH_BINS:
+            matches[i] = k
+    spare = [(None, row) for k, row in enumerate(estimates) if k not in matches.values()]
+    found = [(row, estimates[matches[i]] if i in matches else None) for i, row in enumerate(truth)]
+    return [*found, *spare]

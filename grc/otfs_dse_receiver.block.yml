@@ -32,7 +32,7 @@ parameters:
     dtype: raw
     default: None
     options: [None, '1', '2', '4']
-    option_labels: [One for each core, '1', '2', '4']
+    option_labels: [Automatic, '1', '2', '4']
     hide: part
 
 asserts:

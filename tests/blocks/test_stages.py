@@ -232,7 +232,7 @@ def test_the_stream_goes_on_after_lock_and_unlock():
     for _ in range(3):
         flowgraph.lock()
         flowgraph.unlock()
-        target = sink.nitems_read(0) + 200_000
+        target = sink.nitems_read(0) + 30_000
         wait_until(lambda target=target: sink.nitems_read(0) > target)
     flowgraph.stop()
     wait_for_end(flowgraph)

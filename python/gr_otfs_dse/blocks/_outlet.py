@@ -32,6 +32,11 @@ class FrameOutlet(Block):
     def reset(self) -> None:
         self.waiting.clear()
 
+    def stop(self) -> bool:
+        # GNU Radio records the buffer's size as a maximum, and then ignores our minimum on restart.
+        self.set_max_output_buffer(0, -1)
+        return True
+
     def emit(self, frame: np.ndarray, tags: Iterable[Tag] = ()) -> None:
         start = self.nitems_written(0) + sum(map(len, self.waiting))
         for index, key, value in tags:

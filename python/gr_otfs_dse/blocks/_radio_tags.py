@@ -23,7 +23,7 @@ class RadioClock:
         if last is None:
             return 0
         elapsed_s = (whole - last[1]) + (fraction - last[2])
-        return round(elapsed_s * self.sample_rate_hz) - (tag.offset - last[0])
+        return min(round(elapsed_s * self.sample_rate_hz) - (tag.offset - last[0]), 1 << 62)
 
 
 def is_from_radio(tag: Any) -> bool:

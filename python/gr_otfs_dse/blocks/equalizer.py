@@ -3,12 +3,15 @@
 import numpy as np
 
 from .._checks import one_of
+from ..channel.closed_forms import ideal_response
 from ..detection.equalize import DETECTORS, equalize
+from ..detection.one_tap import lmmse_gain, one_tap_lmmse
 from ..estimation.channel import estimate_channel
 from ..estimation.estimate import ChannelEstimate
 from ..waveform.grid import Grid
 from ..waveform.pilots import pilot_layout
 from ..waveform.qam import MODULATIONS
+from ..waveform.transforms import isfft, sfft
 from ._base import checked_grid
 from ._messages import from_pmt
 from ._stage import ESTIMATE_TAG, Notes, Stage, cells_per_frame
@@ -18,7 +21,8 @@ class Equalizer(Stage):
     """Received delay-Doppler frames in; their data symbols out, unbiased and without the pilot.
 
     Each frame is equalized with the otfs_estimate tag on its own first cell. A frame without one
-    is estimated here, with default settings. The arguments are those of `otfs.equalize`.
+    is estimated here, with default settings. An estimate for ideal pulses gets the one-tap
+    equalizer, which is their full LMMSE. The arguments are those of `otfs.equalize`.
     """
 
     def __init__(
@@ -36,23 +40,35 @@ class Equalizer(Stage):
 
     def transform(self, frame: np.ndarray, notes: Notes) -> np.ndarray:
         grids = frame.reshape(-1, *self._grid.shape)
-        estimate = self._tagged_estimate(notes) or estimate_channel(grids[0], self._grid)
-        if len(grids) > 1:
+        estimate, is_ideal = self._estimate_for(grids[0], notes)
+        equalizer = self._equalize_ideal if is_ideal else self._equalize_sampled
+        return self._layout.extract(equalizer(grids[-1], estimate))
+
+    def _estimate_for(self, with_pilot: np.ndarray, notes: Notes) -> tuple[ChannelEstimate, bool]:
+        if ESTIMATE_TAG in notes:
+            try:
+                fields = from_pmt(notes[ESTIMATE_TAG])
+                return ChannelEstimate.from_dict(fields), bool(fields.get("ideal"))
+            except (KeyError, IndexError, TypeError, ValueError) as error:
+                self.warn("ignored a malformed otfs_estimate tag: %r", error)
+        return estimate_channel(with_pilot, self._grid), False
+
+    def _equalize_sampled(self, received: np.ndarray, estimate: ChannelEstimate) -> np.ndarray:
+        if self._grid.pilot == "frame":
             estimate = estimate.advanced(self._grid.frame_duration_s, self._grid)
-        equalized = equalize(
-            grids[-1],
+        return equalize(
+            received,
             estimate,
             self._grid,
             detector=self._detector,
             modulation=self._modulation,
             refine=self._refine,
-        )
-        return self._layout.extract(equalized.symbols)
+        ).symbols
 
-    def _tagged_estimate(self, notes: Notes) -> ChannelEstimate | None:
-        if ESTIMATE_TAG in notes:
-            try:
-                return ChannelEstimate.from_dict(from_pmt(notes[ESTIMATE_TAG]))
-            except (KeyError, IndexError, TypeError, ValueError) as error:
-                self.warn("ignored a malformed otfs_estimate tag: %r", error)
-        return None
+    def _equalize_ideal(self, received: np.ndarray, estimate: ChannelEstimate) -> np.ndarray:
+        if self._detector == "iterative" or self._refine:
+            self.warn("ideal pulses are equalized by one tap, without iterating or refining")
+        form = "exact" if estimate.squint else "no-squint"
+        response = ideal_response(estimate.paths, self._grid, form).astype(np.complex64)
+        shrunk = sfft(one_tap_lmmse(isfft(received), response, estimate.noise_variance))
+        return shrunk / np.float32(lmmse_gain(response, estimate.noise_variance) or 1)

@@ -33,7 +33,7 @@ class LinkDisplay(Display):
     def __init__(self, title: str = "Link", update_interval_s: float = 0.2) -> None:
         super().__init__("OTFS Link Display", update_interval_s)
         self._report: Any = None
-        self._sent = self._received = 0
+        self._sent = self._received = self._frames_failed = 0
         self._history: deque[tuple[float, int, int]] = deque()
         self.on_message("reports", self._note_report)
         self.on_message("sent", self._count_sent)
@@ -49,7 +49,8 @@ class LinkDisplay(Display):
         report = from_pmt(message)
         if not (isinstance(report, dict) and "frames_found" in report):
             raise ValueError("it is not a report from the Receiver")
-        self._report = report
+        self._frames_failed += not report["decoded"]
+        self._report = report | {"frames_failed": self._frames_failed}
 
     def _count_sent(self, _: Any) -> None:
         self._sent += 1
@@ -61,7 +62,7 @@ class LinkDisplay(Display):
         if self._sent or self._received:
             self._draw_delivery()
         if self._report is not None:
-            self._draw_report(dict(self._report))
+            self._draw_report(self._report)
 
     def _draw_delivery(self) -> None:
         now, sent, received = time.monotonic(), self._sent, self._received
@@ -78,9 +79,6 @@ class LinkDisplay(Display):
 
     def _draw_report(self, report: dict[str, Any]) -> None:
         self._show("Status", "last frame " + ("decoded" if report["decoded"] else "failed"))
-        report["frames_failed"] = (
-            report["frames_found"] - report["frames_ok"] - report["frames_shed"]
-        )
         for key, (label, form) in _REPORT_ROWS.items():
             self._show(label, "-" if report[key] is None else form.format(report[key]))
 

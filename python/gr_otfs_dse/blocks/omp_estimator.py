@@ -1,12 +1,17 @@
 """The OTFS OMP Estimator block."""
 
+from typing import Any
+
 import numpy as np
 
 from .._checks import one_of, real_number, whole_number
 from ..estimation.channel import METHODS, estimate_channel
+from ..estimation.estimate import ChannelEstimate
 from ..estimation.omp import MAX_PATHS
+from ..estimation.on_grid import on_grid_omp
 from ..estimation.picture import delay_doppler_map
 from ..waveform.grid import Grid
+from ..waveform.pilots import pilot_layout
 from ._base import checked_grid
 from ._messages import to_pmt
 from ._picture import response_message
@@ -17,7 +22,11 @@ class OmpEstimator(Stage):
     """Passes delay-Doppler frames on, each with its own channel estimate as an otfs_estimate tag.
 
     The estimate is also published on "estimate", and a picture of the channel on "response".
-    The arguments are those of `otfs.estimate_channel`.
+
+    Args:
+        method: As in `otfs.estimate_channel`, like the next three arguments. Or "ideal": the
+            paper's Algorithm 1 on a pilot frame that came through the Ideal-Pulse Channel.
+        max_speed_kmh: How far "ideal" searches in Doppler.
     """
 
     def __init__(
@@ -27,15 +36,19 @@ class OmpEstimator(Stage):
         squint: bool = True,
         path_count: int | None = None,
         false_alarm: float = 1e-3,
+        max_speed_kmh: float = 500.0,
     ) -> None:
         self._grid = checked_grid(grid)
         super().__init__("OTFS OMP Estimator", cells_per_frame(grid), cells_per_frame(grid))
-        self._method = one_of("method", method, METHODS)
+        self._method = one_of("method", method, (*METHODS, "ideal"))
+        if self._method == "ideal" and grid.pilot != "frame":
+            raise ValueError("method 'ideal' needs a grid whose pilot is 'frame'")
+        self._max_speed_kmh = real_number("max_speed_kmh", max_speed_kmh, 0)
         self.set_squint(squint)
         self.set_path_count(path_count)
         self.set_false_alarm(false_alarm)
         self.add_outputs("estimate", "response")
-        self.transform(np.zeros(cells_per_frame(grid), np.complex64), {})  # refuses a bad pairing
+        self._estimate(np.zeros(grid.shape, np.complex64))  # refuses settings that do not fit
 
     def set_squint(self, squint: bool) -> None:
         self._squint = bool(squint)
@@ -50,17 +63,23 @@ class OmpEstimator(Stage):
 
     def transform(self, frame: np.ndarray, notes: Notes) -> np.ndarray:
         with_pilot = frame.reshape(-1, *self._grid.shape)[0]
-        estimate = estimate_channel(
-            with_pilot,
-            self._grid,
-            method=self._method,
-            squint=self._squint,
-            path_count=self._path_count,
-            false_alarm=self._false_alarm,
-        )
-        notes[ESTIMATE_TAG] = to_pmt(estimate.to_dict())
+        estimate = self._estimate(with_pilot)
+        notes[ESTIMATE_TAG] = to_pmt(estimate.to_dict() | {"ideal": self._method == "ideal"})
         self.publish("estimate", notes[ESTIMATE_TAG])
         if self.is_heard("response"):
             picture = delay_doppler_map(with_pilot, self._grid)
             self.publish("response", response_message(picture, estimate.paths))
         return frame.copy()
+
+    def _estimate(self, received: np.ndarray) -> ChannelEstimate:
+        settings: dict[str, Any] = {
+            "squint": self._squint,
+            "path_count": self._path_count,
+            "false_alarm": self._false_alarm,
+        }
+        if self._method != "ideal":
+            return estimate_channel(received, self._grid, method=self._method, **settings)
+        amplitude = pilot_layout(self._grid).amplitude
+        return on_grid_omp(
+            received, self._grid, amplitude, max_speed_kmh=self._max_speed_kmh, **settings
+        )

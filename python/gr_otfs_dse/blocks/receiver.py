@@ -2,7 +2,6 @@
 
 import threading
 import time
-import weakref
 from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
@@ -38,7 +37,7 @@ class Receiver(HierBlock):
     Args:
         live: When decoding falls behind, shed whole frames rather than make the source wait.
             None turns this on at the first rx_time tag that does not come from a file.
-        workers: Decoding threads; by default one for each core.
+        workers: Decoding threads; by default one for each core, up to 4.
         on_frame: Called with each `ReceivedFrame`, in order, on the block's thread.
         keep_symbols: Give `on_frame` the symbols and the response even if no port needs them.
 
@@ -66,7 +65,6 @@ class Receiver(HierBlock):
         self.connect(self, decoder)
         self.msg_connect(decoder, "end", publisher, "end")
         self.expose_outputs(publisher, *_PORTS)
-        weakref.finalize(decoder, self.modem.close)
 
     def set_squint(self, squint: bool) -> None:
         self.modem.squint = bool(squint)
@@ -167,6 +165,7 @@ class _Decoder(Block):
         if self.error is None:
             with self.ending_on_error():
                 self._publisher.deliver(self._modem.flush())
+        self._modem.close()
         self._publisher.flushed.set()
         return True
 

@@ -9,7 +9,7 @@ import pmt
 
 from .._checks import real_number, whole_number
 from ..link import transmitter as link
-from ..link.format import MAX_PACKET_BYTES
+from ..link.format import MAX_PACKET_BYTES, PACKET_OVERHEAD_BYTES
 from ..waveform.grid import Grid
 from ._base import WORK_DONE, HierBlock, checked_grid
 from ._intake import ByteIntake
@@ -179,7 +179,7 @@ class _BurstSource(FrameOutlet):
         return piece if piece or self._packets is None else next(self._packets, None)
 
     def _load_modem(self) -> None:
-        while self._modem.pending_bytes < self._modem.frame_capacity:
+        while self._modem.pending_bytes < self._modem.frame_capacity + PACKET_OVERHEAD_BYTES:
             packet = self._next_packet()
             if packet is None:
                 return

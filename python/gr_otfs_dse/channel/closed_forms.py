@@ -141,12 +141,11 @@ def kernel_factors(
     doppler_squint = (bins - 1) * path.compression / 2
     delay_squint = (count - 1) * path.compression / 2
     gain = path.gain * _turn((bins - 1) * delay_squint / 2 - spilled * path.doppler_bins / symbols)
-    in_doppler = _turn((symbols - 1 + spilled) * doppler / 2) / symbols
-    in_delay = _turn(-(bins - 1) * delay / 2) / bins
-    return (
-        gain * in_doppler * _dirichlet(doppler + doppler_squint, count),
-        in_delay * _dirichlet(delay - delay_squint, bins),
-    )
+    in_doppler = gain * _turn((symbols - 1 + spilled) * doppler / 2)
+    in_doppler *= _dirichlet(doppler + doppler_squint, count) / symbols
+    in_delay = _turn(-(bins - 1) * delay / 2)
+    in_delay *= _dirichlet(delay - delay_squint, bins) / bins
+    return in_doppler, in_delay
 
 
 def ideal_kernel(paths: Sequence[Path], grid: Grid) -> ComplexArray:

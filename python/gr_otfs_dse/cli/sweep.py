@@ -66,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--refine",
         action=argparse.BooleanOptionalAction,
-        help="estimate again from the detected data (default: with the iterative detector)",
+        help="estimate again from the detected data (default: for iterative and ofdm)",
     )
     add("--packet-bytes", type=count, metavar="N", help=f"default: {DEFAULT_PACKET_BYTES}")
     add(

@@ -145,7 +145,9 @@ class RectangularDictionary(DelayDopplerDictionary):
 
     def column(self, atom: Bin) -> ComplexArray:
         cycles = atom[0] * self._pilot_delay_bin / math.prod(self.grid.shape)
-        return super().column(atom) * np.complex64(np.exp(2j * np.pi * cycles))
+        column = super().column(atom)
+        column *= np.exp(2j * np.pi * cycles)
+        return column
 
     def energies(self, residual: ComplexArray) -> RealArray:
         staying = self._energies(residual, spilled=False)

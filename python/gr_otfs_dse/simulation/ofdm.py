@@ -7,7 +7,9 @@ import numpy as np
 
 from .._arrays import ComplexArray, RealArray
 from ..detection.linear import CONVERGED, LinearDetector
+from ..detection.one_tap import lmmse_gain
 from ..detection.symbolwise import Solve
+from ..estimation.bases import symbol_polynomials
 from ..estimation.channel import Estimator, refine_estimate
 from ..estimation.estimate import ChannelEstimate
 from ..estimation.response import channel_response
@@ -67,8 +69,17 @@ def _power(values: ComplexArray) -> RealArray:
 
 
 def _leaked_power(response: ComplexArray) -> RealArray:
-    """What each subcarrier loses to its neighbours, and about what it receives from them."""
+    """What each subcarrier loses to its neighbours."""
     return _power(response[1:]).sum(axis=0)
+
+
+def _interference(response: ComplexArray, grid: Grid) -> RealArray:
+    """What each subcarrier receives from its neighbours: each term spreads by its own spectrum."""
+    polynomials, bins = symbol_polynomials(grid, len(response))[1:], grid.delay_bins
+    offsets = np.fft.fftfreq(bins, 1 / bins).round().astype(int)
+    spreads = _power(np.fft.fft(polynomials, norm="forward"))[:, None, offsets]
+    spectrum = (np.fft.rfft(_power(response[1:])) * np.fft.rfft(spreads)).sum(axis=0)
+    return np.maximum(np.fft.irfft(spectrum, bins), 0).astype(np.float32)
 
 
 class OfdmReceiver:
@@ -87,27 +98,23 @@ class OfdmReceiver:
     def equalize(self) -> tuple[ComplexArray, RealArray]:
         """The unbiased data symbols, and each one's own error variance."""
         linear, layout = self._linear, self._layout
-        response = linear.channel.response
-        direct, leaked = _power(response[0]) + _TINY, _leaked_power(response)
-        if self._detector == "one-tap":
+        response, noise = linear.channel.response, linear.noise_variance
+        direct = _power(response[0]) + _TINY
+        disturbance = noise + _interference(response, linear.grid)
+        if self._detector == "one-tap" or len(response) == 1:
             symbols = linear.received * response[0].conj() / direct
-            variances = (linear.noise_variance + leaked) / direct
-        else:
-            # No equalizer errs less than a matched filter, nor LMMSE more than one tap.
-            noise = linear.noise_variance
-            bounds = noise / (direct + leaked + noise), (noise + leaked) / (direct + leaked + noise)
-            errors = (
-                np.clip(self._mean_square_errors(), *bounds) if len(response) > 1 else bounds[0]
-            )
-            gains = np.maximum(1 - errors, np.float32(1e-6))
-            symbols = self._solve(linear.received, layout.pilots) / gains
-            variances = errors / gains
-        return layout.extract(symbols), layout.extract(variances)
+            return layout.extract(symbols), layout.extract(disturbance / direct)
+        # No equalizer errs less than a matched filter, nor LMMSE more than one tap.
+        least = noise / (direct + _leaked_power(response) + noise)
+        errors = np.clip(self._mean_square_errors(), least, disturbance / (direct + disturbance))
+        gains = np.maximum(1 - errors, np.float32(1e-6))
+        symbols = self._solve(linear.received, layout.pilots) / gains
+        return layout.extract(symbols), layout.extract(errors / gains)
 
     def _solve(self, received: ComplexArray, prior: ComplexArray) -> ComplexArray:
-        noise = self._linear.noise_variance
-        problem = Solve(noise, CONVERGED, _TOLERANCE * noise * (1 - self._linear.gain(noise)))
-        return self._linear.channel.solve(received, prior, problem)
+        channel, noise = self._linear.channel, self._linear.noise_variance
+        tolerance = _TOLERANCE * noise * (1 - lmmse_gain(channel.response[0], noise))
+        return channel.solve(received, prior, Solve(noise, CONVERGED, tolerance))
 
     def _mean_square_errors(self) -> RealArray:
         """The diagonal of noise (H^H H + noise)^-1, read off the answers to combs of probes."""
@@ -121,11 +128,14 @@ class OfdmReceiver:
         return errors
 
     def refine(self, modulation: str) -> None:
-        """Estimate the channel again, with the detected frame as the pilot."""
+        """Estimate the channel and the noise again, with the detected frame as the pilot."""
         linear = self._linear
         sent = self._layout.place(qam_map(qam_demap(self.equalize()[0], modulation), modulation))
         unexplained = linear.received - linear.channel.apply(sent)
         one_tap = linear.channel.response[0]
         refined = refine_estimate(linear.estimate, one_tap, sent, unexplained, linear.grid)
-        if refined.paths:
-            self._linear = LinearDetector(linear.received, refined, linear.grid)
+        estimate = refined if refined.paths else linear.estimate
+        # With the data's leakage taken off, the pilots show the noise alone.
+        if (at_pilots := _power(unexplained[self._layout.pilots != 0])).size:
+            estimate = replace(estimate, noise_variance=float(np.median(at_pilots) / np.log(2)))
+        self._linear = LinearDetector(linear.received, estimate, linear.grid)

@@ -143,7 +143,7 @@ def _estimation_claims(results: Mapping[str, Rows]) -> Iterator[Claim]:
     yield _claim("OMP's lead over the threshold, 64 x 128", _over("5", " dB"), ours)
     ours = _lead(sizes, "threshold", "omp", delay_bins=512)
     yield _claim("OMP's lead over the threshold", _between("about 12 dB", 9, 15), ours)
-    ours = _lead(results["control"], "threshold", "omp")
+    ours = _lead(results["control"], "threshold", "omp-no-squint")
     yield _claim("The same in a channel without squint", _UNSTATED, ours)
     ours = _lead(sizes, "omp-no-squint", "omp", delay_bins=512)
     yield _claim("OMP's lead over OMP without squint", _UNSTATED, ours)

@@ -87,7 +87,9 @@ EXPERIMENTS = {
     ),
 }
 # Not in the paper: what is left of OMP's lead when the channel has no squint at all.
-CONTROL = Experiment("", "", "nmse", 200, [{"estimator": _PUBLISHED, "squint": False}])
+CONTROL = Experiment(
+    "", "", "nmse", 200, [{"estimator": ("omp-no-squint", "threshold"), "squint": False}]
+)
 
 
 def _points(experiment: Experiment, seed: int) -> list[Point]:

@@ -38,8 +38,8 @@ def varying_settings(rows: Rows) -> list[str]:
     def distinct(names: Sequence[str]) -> int:
         return len({tuple(row[name] for name in names) for row in rows})
 
-    noise = sorted(("ebn0_db", "snr_db"), key=lambda name: _oddness(rows, name))
-    order = [*_CHOICES, "speed_kmh", "delay_bins", "doppler_bins", *noise, "pilot_snr_db"]
+    noise = sorted(("ebn0_db", "snr_db", "pilot_snr_db"), key=lambda name: _oddness(rows, name))
+    order = [*_CHOICES, "speed_kmh", "delay_bins", "doppler_bins", *noise]
     chosen = [name for name in order if distinct([name]) > 1]
     for name in reversed(chosen[:]):
         others = [other for other in chosen if other != name]

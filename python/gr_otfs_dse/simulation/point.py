@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from .._checks import one_of, real_number, whole_number
 from ..channel.listed_paths import checked_paths
 from ..channel.path import Path, max_doppler_hz
-from ..channel.profiles import ChannelProfile, channel_profile
+from ..channel.profiles import SETTING_RANGES, ChannelProfile, channel_profile
 from ..link.format import CODE_RATES, MAX_PACKET_BYTES, Scheme
 from ..waveform.grid import Grid
 from ..waveform.pilots import pilot_layout
@@ -18,6 +18,7 @@ WAVEFORMS = ("otfs", "ofdm")
 DETECTORS = ("one-tap", "lmmse", "iterative", "none")
 PAPER_PILOT_SNR_DB = 45.0
 DEFAULT_PACKET_BYTES = 1000
+_PAPER_SPEED_KMH = 500.0
 
 _KNOWN = ("perfect", "perfect-no-squint")
 _CLOSED_FORMS = ("perfect-approximate", "perfect-closed-form")
@@ -54,7 +55,7 @@ class Point:
     grid: Grid = None  # type: ignore[assignment]
     channel: str | tuple[Path, ...] = "paper"
     channel_settings: tuple[tuple[str, float], ...] = ()
-    speed_kmh: float = 500.0
+    speed_kmh: float = None  # type: ignore[assignment]
     unit_power: bool = False
     squint: bool = True
     ebn0_db: float = None  # type: ignore[assignment]
@@ -99,6 +100,7 @@ class Point:
                 raise NoSuchReceiver(
                     f"{waveform} in model {model} has no {kind} {name}, only {', '.join(known)}"
                 )
+        usually_refined = detector == "iterative" or waveform == "ofdm"
         refinable = model == "sampled" and detector != "none"
         refinable &= estimator not in (*_KNOWN, *_THRESHOLDS)
         self._set(
@@ -108,7 +110,7 @@ class Point:
             detector=detector,
             modulation=one_of("modulation", self.modulation, MODULATIONS),
             code_rate=one_of("code_rate", self.code_rate or usual_rate, CODE_RATES),
-            refine=refinable and (detector == "iterative" if self.refine is None else self.refine),
+            refine=refinable and (usually_refined if self.refine is None else bool(self.refine)),
         )
 
     def _settle_grid(self) -> None:
@@ -126,13 +128,17 @@ class Point:
         self._set(unit_power=bool(self.unit_power), squint=bool(self.squint))
         if not isinstance(self.channel, str):
             paths = checked_paths(self.channel)
-            if self.channel_settings:
-                raise ValueError("channel_settings belong to a profile, not to a list of paths")
+            if self.channel_settings or self.speed_kmh is not None:
+                raise ValueError("speed_kmh and channel_settings belong to a profile, not to paths")
             if not any(path.gain for path in paths):
                 raise ValueError("the paths have no power")
             widest_hz = max(abs(path.doppler_hz) for path in paths)
             self._set(channel=paths, speed_kmh=widest_hz / max_doppler_hz(1, self.grid.carrier_hz))
             return
+        if self.speed_kmh is None:
+            self._set(speed_kmh=_PAPER_SPEED_KMH)
+        for name, _ in self.channel_settings:
+            one_of("a name in channel_settings", name, SETTING_RANGES)
         profile = self.profile()
         if "altitude_m" in profile.settings and self.model != "modem":
             raise ValueError("a satellite's Doppler shift needs the synchroniser of model modem")

@@ -33,7 +33,7 @@ def sweep(
     code_rate: OneOrMore[str] | None = None,
     grid: OneOrMore[Grid] | None = None,
     channel: OneOrMore[str] | Sequence[Path] = "paper",
-    speed_kmh: OneOrMore[float] = 500.0,
+    speed_kmh: OneOrMore[float] | None = None,
     pilot_snr_db: OneOrMore[float] | None = None,
     ebn0_db: OneOrMore[float] | None = None,
     snr_db: OneOrMore[float] | None = None,
@@ -60,13 +60,14 @@ def sweep(
             blind "modem".
         estimator, detector, code_rate: See docs/sweeps.md. The default depends on the model.
         channel: Names of emulator profiles, or one list of `Path`.
+        speed_kmh: For a profile. Default 500.
         pilot_snr_db: |x_p|^2 / sigma^2. Default 45 for "ideal", otherwise the grid's own pilot.
         ebn0_db: Data symbols' energy per information bit over the noise density. Default 20.
         snr_db: In place of `ebn0_db`: signal power over noise power in the occupied band.
         channel_settings: Keywords for `channel_profile`, such as `delay_spread_s`.
         unit_power: Scale each draw of the channel to a total power of 1.
         squint: False takes the squint out of the channel.
-        refine: Estimate again from the detected data. By default the iterative detector does.
+        refine: Estimate again from the detected data. By default "iterative" and "ofdm" do.
         frames: Draws of the channel for each row, one frame each.
         errors: Stop a row sooner, at this many bit errors (for "modem", lost packets).
         workers: Local processes. Default: one for each core.

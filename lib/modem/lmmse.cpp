@@ -154,16 +154,19 @@ public:
     void solve() {
         start_from_one_tap();
         if (channel_.terms.size() == 1 || settings_.max_iterations == 0) return;
+        // Steps taken once only rounding errors are left would amplify them.
+        const float rounding = 1e-11f * energy(residual);
         add_scaled(prior, 1, correction);
         channel_.forward(prior, image_);
         add_scaled(residual, -1, image_);
         float previous = 0;
         for (int step = 0; step < settings_.max_iterations; ++step) {
             const float slope = precondition_gradient();
+            if (!(slope > rounding)) return;
             turn_direction(step ? slope / previous : 0.f);
             channel_.forward(direction_, image_);
             const float curvature = energy(image_) + settings_.regularisation * energy(direction_);
-            if (!(curvature > 0 && slope > 0)) return;
+            if (!(curvature > 0)) return;
             const float length = slope / curvature;
             add_scaled(correction, length, direction_);
             if (length * slope < settings_.tolerance * residual.size) return;

@@ -74,3 +74,21 @@ def unsynchronised_link(rng, samples, grid, snr_db, locked=True, ppm=30):
     received += white_noise(rng, len(received), noise_power)
     received += np.sqrt(power / 10) * np.exp(2j * np.pi * rng.random())
     return (received * 10 ** rng.uniform(-4, 4) / np.sqrt(power)).astype(np.complex64)
+
+
+def interference(rng, grid, count, length=1 << 16):
+    """`count` stretches of noise, of tones that start and stop, and of OFDM on the same grid."""
+    for index in range(count):
+        samples = white_noise(rng, length, 10 ** rng.uniform(-4, 0))
+        if index % 3 == 1:
+            for _ in range(rng.integers(1, 4)):
+                start, stop = np.sort(rng.integers(0, length, 2))
+                phase = (rng.random() * np.arange(stop - start) % 1 * 2 * np.pi).astype(np.float32)
+                samples[start:stop] += np.cos(phase) + 1j * np.sin(phase)
+        elif index % 3 == 2:
+            used = np.abs(fft.fftfreq(grid.fft_len)) * grid.fft_len < grid.delay_bins / 2
+            signs = rng.integers(0, 2, (length // grid.symbol_len + 1, 2 * grid.fft_len), np.int8)
+            points = (signs.astype(np.float32) - 0.5).view(np.complex64)
+            symbols = fft.ifft(points * used, norm="ortho")
+            samples += np.hstack([symbols[:, -grid.prefix_len :], symbols]).ravel()[:length]
+        yield samples * np.float32(10 ** rng.uniform(-3, 3))

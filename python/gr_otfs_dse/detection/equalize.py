@@ -10,8 +10,7 @@ from ..estimation.estimate import ChannelEstimate
 from ..waveform.grid import Grid
 from ..waveform.transforms import finite_frame, isfft
 from .iterative import IterativeDetector, detect_uncoded, uncoded_posterior
-from .linear import Belief, LinearDetector, blank_belief
-from .one_tap import one_tap_lmmse
+from .linear import LinearDetector
 
 DETECTORS = ("one-tap", "lmmse", "iterative")
 
@@ -23,13 +22,6 @@ class Equalized:
     symbols: ComplexArray
     error_variance: float
     estimate: ChannelEstimate
-
-
-def _one_tap(linear: LinearDetector) -> Belief:
-    pilot, response = blank_belief(linear.grid), linear.channel.response[0]
-    data = linear.received - response * pilot.subcarriers
-    correction = one_tap_lmmse(data, response, linear.noise_variance)
-    return linear.unbiased(correction, pilot, linear.gain(linear.noise_variance))
 
 
 def equalize(
@@ -59,5 +51,7 @@ def equalize(
             return Equalized(belief.symbols, belief.variance, linear.estimate)
         beliefs = uncoded_posterior(linear.equalize(), linear, modulation)
         IterativeDetector(linear, refine=True).prior_from(*beliefs)
-    belief = _one_tap(linear) if detector == "one-tap" else linear.equalize()
+    belief = (
+        linear.one_tap(interference_as_noise=False) if detector == "one-tap" else linear.equalize()
+    )
     return Equalized(belief.symbols, belief.variance, linear.estimate)

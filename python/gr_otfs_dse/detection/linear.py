@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays import ComplexArray
 from ..estimation.channel import refine_estimate
 from ..estimation.estimate import ChannelEstimate
+from ..estimation.response import interference_power
 from ..waveform.grid import Grid
 from ..waveform.pilots import pilot_layout
 from ..waveform.transforms import isfft, sfft
@@ -63,7 +64,10 @@ class LinearDetector:
 
     def __init__(self, received: ComplexArray, estimate: ChannelEstimate, grid: Grid) -> None:
         self.received, self.estimate, self.grid = received, estimate, grid
-        self.channel = channel_operator(estimate, grid)
+
+    @cached_property
+    def channel(self) -> ChannelOperator:
+        return channel_operator(self.estimate, self.grid)
 
     @property
     def noise_variance(self) -> float:
@@ -72,21 +76,22 @@ class LinearDetector:
     def equalize(self, prior: Belief | None = None, max_iterations: int = CONVERGED) -> Belief:
         """Return what the frame says about each symbol, that symbol's own prior left out."""
         prior = prior or blank_belief(self.grid)
-        regularisation = self.noise_variance / prior.variance
-        gain = self.gain(regularisation)
-        tolerance = _EXCESS_ERROR * self.noise_variance * gain * (1 - gain)
-        problem = Solve(regularisation, max_iterations, tolerance)
-        return self.unbiased(
-            self.channel.solve(self.received, prior.subcarriers, problem), prior, gain
-        )
+        return self._solve(self.channel, prior, self.noise_variance, max_iterations)
 
-    def gain(self, regularisation: float) -> float:
-        gain = lmmse_gain(self.channel.response[0], regularisation)
-        return min(max(gain, _SMALLEST_GAIN), 1 - _SMALLEST_GAIN)
+    def one_tap(self, interference_as_noise: bool) -> Belief:
+        """The paper's equalizer, which takes a fraction of the time."""
+        noise = self.noise_variance
+        if interference_as_noise:
+            noise += interference_power(self.estimate, self.grid)
+        channel = SymbolwiseChannel(self.estimate, self.grid, terms=1)
+        return self._solve(channel, blank_belief(self.grid), noise, 0)
 
-    @staticmethod
-    def unbiased(correction: ComplexArray, prior: Belief, gain: float) -> Belief:
-        symbols = sfft(correction)
+    def _solve(self, channel: ChannelOperator, prior: Belief, noise: float, steps: int) -> Belief:
+        regularisation = noise / prior.variance
+        gain = lmmse_gain(channel.response[0], regularisation)
+        gain = min(max(gain, _SMALLEST_GAIN), 1 - _SMALLEST_GAIN)
+        problem = Solve(regularisation, steps, _EXCESS_ERROR * noise * gain * (1 - gain))
+        symbols = sfft(channel.solve(self.received, prior.subcarriers, problem))
         parts = symbols.view(np.float32)
         parts *= np.float32(1 / gain)
         parts += prior.symbols.view(np.float32)

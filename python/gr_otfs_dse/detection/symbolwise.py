@@ -25,8 +25,8 @@ class Solve:
 class SymbolwiseChannel:
     """H as an operator on [N, M] subcarriers. Its cost does not depend on the number of paths."""
 
-    def __init__(self, estimate: ChannelEstimate, grid: Grid) -> None:
-        self.response = channel_response(estimate, grid)
+    def __init__(self, estimate: ChannelEstimate, grid: Grid, terms: int | None = None) -> None:
+        self.response = channel_response(estimate, grid, terms)
         self._polynomials = symbol_polynomials(grid, len(self.response))
 
     def apply(self, sent: ComplexArray) -> ComplexArray:

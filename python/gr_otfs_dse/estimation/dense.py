@@ -108,7 +108,7 @@ def _peaks(fitted: ComplexArray, slopes: ComplexArray, window: ResponseWindow) -
     if not len(peaks):
         return []
     starts = np.concatenate([[0], (peaks[:-1] + peaks[1:] + 1) // 2])
-    shares = np.add.reduceat(power, starts) / grid.doppler_bins
+    shares = np.add.reduceat(power, starts) / (grid.doppler_bins * window.taper_gain)
     dopplers_hz = turning[peaks] / power[peaks] / (2 * np.pi * grid.symbol_period_s)
     delays_s = window.offsets[peaks] * grid.delay_resolution_s
     rows = zip(np.sqrt(shares).tolist(), delays_s.tolist(), dopplers_hz.tolist(), strict=True)

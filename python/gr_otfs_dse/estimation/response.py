@@ -16,23 +16,30 @@ _NEGLECTED_SHARE_OF_NOISE = 0.05
 _NEGLECTED_SHARE_OF_SIGNAL = 1e-6
 
 
+def _tones(estimate: ChannelEstimate, grid: Grid) -> list[tuple[float, float]]:
+    """Powers, each with the radians that it turns by in half a symbol."""
+    per_hertz = math.pi / grid.subcarrier_spacing_hz
+    if estimate.dense is not None:
+        # 0.75 of the band's edge stands for the moments of a Jakes spectrum.
+        widest_hz = estimate.dense.doppler_half_width * grid.doppler_resolution_hz
+        return [(estimate.power, 0.75 * widest_hz * per_hertz)]
+    tones = []
+    for path in estimate.paths:
+        squint_hz = abs(estimate.compression(path, grid)) * grid.bandwidth_hz / 2
+        tones.append(
+            (abs(path.gain) ** 2, min((abs(path.doppler_hz) + squint_hz) * per_hertz, 100))
+        )
+    return tones
+
+
+def interference_power(estimate: ChannelEstimate, grid: Grid) -> float:
+    """About how much of each subcarrier's power falls on the others."""
+    return sum(power * min(angle**2 / 3, 1) for power, angle in _tones(estimate, grid))
+
+
 def terms_needed(estimate: ChannelEstimate, grid: Grid) -> int:
     """The fewest Legendre terms whose remainder is lost in the noise."""
-    per_hertz = math.pi / grid.subcarrier_spacing_hz  # radians in half a symbol
-    if estimate.dense is not None:
-        # 0.8 of the band's edge stands for the higher moments of a Jakes spectrum.
-        widest_hz = 0.8 * estimate.dense.doppler_half_width * grid.doppler_resolution_hz
-        tones = [(estimate.power, widest_hz * per_hertz)]
-    else:
-        edge_hz = grid.bandwidth_hz / 2
-        tones = [
-            (
-                abs(path.gain) ** 2,
-                (abs(path.doppler_hz) + abs(estimate.compression(path, grid)) * edge_hz)
-                * per_hertz,
-            )
-            for path in estimate.paths
-        ]
+    tones = _tones(estimate, grid)
     allowed = max(
         _NEGLECTED_SHARE_OF_NOISE * estimate.noise_variance,
         _NEGLECTED_SHARE_OF_SIGNAL * estimate.power,
@@ -40,7 +47,7 @@ def terms_needed(estimate: ChannelEstimate, grid: Grid) -> int:
     double_factorial = 1.0
     for terms in range(1, MAX_TERMS):
         double_factorial *= 2 * terms + 1
-        moment = sum(power * min(angle, 100) ** (2 * terms) for power, angle in tones)
+        moment = sum(power * angle ** (2 * terms) for power, angle in tones)
         if (2 * terms + 1) * moment / double_factorial**2 <= allowed:
             return terms
     return MAX_TERMS

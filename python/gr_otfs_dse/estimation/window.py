@@ -54,8 +54,9 @@ class ResponseWindow:
         rolled_share = min(_TAPER_BINS / max(guard_after, 1), 1) if self.has_data else 0
         self._taper = _edge_taper(grid, rolled_share)
         squares = self._taper.astype(float) ** 2
+        self.taper_gain = float(np.mean(squares))
         # How much more noise an atom gathers than white noise of the same power would give it.
-        self.noise_colouring = float(np.mean(squares**2) / np.mean(squares) ** 2)
+        self.noise_colouring = float(np.mean(squares**2)) / self.taper_gain**2
 
         # An even number of subcarriers lies half of one off centre. Undoing that makes pulses real.
         self.band_centre = -0.5 if bins % 2 == 0 else 0.0

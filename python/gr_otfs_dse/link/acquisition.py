@@ -10,10 +10,10 @@ from ..waveform.fourier import dft_rows
 from ..waveform.grid import Grid
 from .preamble import SEGMENTS, preamble_for
 
-_SHIFTS_TRIED = 3
-# Over the delay profile's median. Noise is the sum of seven exponentials there, so it reaches
-# the first once in 10^7 bins and the second once in 10^4.
-_CONFIRMED, _SIGNIFICANT = 4.8, 3.2
+# Against our random spectrum, the squared likeness of any other signal is about exponential, so
+# one offset in 10^8 passes.
+_CONFIRMED = 18.0
+_SIGNIFICANT = 3.2  # times the delay profile's median, which noise reaches in one bin of 10^4
 _WEAKEST_PATH = 0.01  # of the strongest
 
 
@@ -29,6 +29,7 @@ class Acquirer:
     def __init__(self, grid: Grid) -> None:
         preamble = preamble_for(grid)
         self._length, self._prefix_len = preamble.segment_len, grid.prefix_len
+        self._bins = preamble.bins
         taper = np.zeros(self._length, np.float32)
         taper[preamble.bins] = np.hanning(len(preamble.bins) + 2)[1:-1]
         self._matched = preamble.spectrum.conj() * taper
@@ -49,25 +50,25 @@ class Acquirer:
         fraction = float(np.angle(score)) / (2 * np.pi * length)
         centred = modem.derotate(samples, dc, variance**-0.5, fraction)
         spectra = dft_rows(centred.reshape(SEGMENTS, length))
-        steps = dft_rows(self._steps(spectra).sum(axis=0))
-        likeness = np.abs(dft_rows(steps * self._matched_steps, inverse=True))
-        for _ in range(_SHIFTS_TRIED):
-            shift = int(likeness.argmax())
-            likeness[shift] = 0
-            aligned = np.concatenate([spectra[:, shift:], spectra[:, :shift]], axis=1)
-            profile = np.square(np.abs(dft_rows(aligned * self._matched, inverse=True))).sum(axis=0)
-            floor = float(np.partition(profile, length // 2)[length // 2])
-            if profile.max() > _CONFIRMED * floor:
-                whole_bins = (shift + length // 2) % length - length // 2
-                return Lock(self._timing(profile, floor), fraction + whole_bins / length)
-        return None
+        steps = self._steps(spectra).sum(axis=0)
+        likeness = np.abs(dft_rows(dft_rows(steps) * self._matched_steps, inverse=True))
+        shift = int(likeness.argmax())
+        turned = np.concatenate([steps[shift:], steps[:shift]])
+        chance = float(np.square(np.abs(turned[self._bins])).sum()) / length
+        if not likeness[shift] ** 2 > _CONFIRMED * chance:
+            return None
+        aligned = np.concatenate([spectra[:, shift:], spectra[:, :shift]], axis=1)
+        profile = np.square(np.abs(dft_rows(aligned * self._matched, inverse=True))).sum(axis=0)
+        whole_bins = (shift + length // 2) % length - length // 2
+        return Lock(self._timing(profile), fraction + whole_bins / length)
 
-    def _timing(self, profile: RealArray, floor: float) -> int:
+    def _timing(self, profile: RealArray) -> int:
         """Centre the paths in the prefix: the first path decides as much as the last, and the
         strongest not at all. What is left over is margin against drift and unseen paths."""
         length, span = self._length, self._prefix_len + 1
+        floor = np.partition(profile, length // 2)[length // 2]
         threshold = max(_SIGNIFICANT * floor, _WEAKEST_PATH * profile.max())
-        paths = np.where(profile > threshold, profile, 0)[self._wrapped]
+        paths = np.where(profile >= min(threshold, profile.max()), profile, 0)[self._wrapped]
         totals = np.concatenate([[0], np.cumsum(paths, dtype=float)])
         start = int((totals[span:] - totals[:-span]).argmax())
         inside = np.flatnonzero(paths[start : start + span])

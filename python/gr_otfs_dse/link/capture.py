@@ -7,6 +7,7 @@ import numpy as np
 from .._arrays import ComplexArray
 from .._native import modem
 from ..waveform.grid import Grid
+from ..waveform.pilots import pilot_layout
 from ..waveform.transforms import wigner
 
 _TONE_OVER_NEIGHBOURS = 8.0
@@ -25,6 +26,8 @@ class Capture:
     def subcarriers(self, grid: Grid) -> tuple[ComplexArray, float]:
         """Return the [N, M] grid at about unit power, and the carrier offset removed, in hertz."""
         dc, variance = modem.measure_level(self.samples)
+        if abs(dc) ** 2 < _own_dc_share(grid) * variance:
+            dc = 0j
         cycles = self._mean_offset(grid, dc)
         level = variance**-0.5 if variance > 0 else 0.0
         received = wigner(modem.derotate(self.samples, dc, level, cycles), grid)
@@ -43,6 +46,13 @@ class Capture:
         turn = complex((originals * prefixes.conj()).sum())
         surprise = turn * np.exp(-2j * np.pi * self.cycles_per_sample * grid.fft_len)
         return self.cycles_per_sample + float(np.angle(surprise)) / (2 * np.pi * grid.fft_len)
+
+
+def _own_dc_share(grid: Grid) -> float:
+    """The most of its power that a frame itself is likely to have at DC: one of the pilot's
+    spectral lines and a little data. Removing that would hurt a whole Doppler row."""
+    line = pilot_layout(grid).amplitude / grid.delay_bins**0.5
+    return (line + 3) ** 2 / (grid.doppler_bins * grid.delay_bins)
 
 
 def _blank_tones(received: ComplexArray) -> None:

@@ -71,16 +71,15 @@ class Diagnosis:
     def _mismatch(self, excerpt: ComplexArray) -> str | None:
         grid = self._grid
         for name, preset in PRESETS.items():
-            other = preset.fft_len != grid.fft_len
-            if other and not self._best and _holds_preamble(excerpt, preset):
+            if preset != grid and not self._best and _holds_preamble(excerpt, preset):
                 return f"wrong preset: the frames are those of preset {name}"
         length = _symbol_length(excerpt)
         if length is None or abs(length - grid.fft_len) < 0.5:
             return None
         return (
             f"wrong sample rate or preset: the signal's symbols are {length} samples long and not "
-            f"{grid.fft_len}, as if sampled at {length * grid.subcarrier_spacing_hz / 1e6:.4g} MS/s "
-            f"instead of {grid.sample_rate_hz / 1e6:g}"
+            f"{grid.fft_len}, as if sampled at {length * grid.subcarrier_spacing_hz / 1e6:.4g} "
+            f"MS/s instead of {grid.sample_rate_hz / 1e6:g}"
         )
 
     def _unreadable(self, counters: Counters) -> str:

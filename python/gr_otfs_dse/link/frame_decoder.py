@@ -1,8 +1,8 @@
 """From one frame's subcarriers to its bytes, with no more effort than the frame needs.
 
-The steps, each taken only if the last one did not decode: a few iterations of the equalizer; the
-converged LMMSE; then rounds in which the decoder's beliefs refine the channel estimate and, with
-the iterative detector, cancel interference.
+The steps, each taken only if the last one did not decode: one tap; a few iterations of the
+full equalizer; the converged LMMSE; then rounds in which the decoder's beliefs refine the channel
+estimate and, with the iterative detector, cancel interference.
 """
 
 import math
@@ -19,8 +19,8 @@ from .header import Header, unpack_header
 from .ldpc import Decoded
 from .scrambler import scramble
 
-_QUICK_ITERATIONS = 1
 _EASY_MARGIN_DB = 1.0
+_QUICK_REACH_DB = 12.0
 _HOPELESS_MARGIN_DB = -6.0
 _LEAST_PROGRESS_DB = 0.05
 
@@ -65,10 +65,8 @@ class FrameDecoder:
 
     def decode(self, iterative: bool, refine: bool = True, quick_first: bool = True) -> None:
         """`iterative` cancels interference and `refine` re-estimates, if LMMSE is not enough."""
-        if quick_first:
-            self._weigh(self._linear.equalize(max_iterations=_QUICK_ITERATIONS))
-            if self.header and self._margin_db > _EASY_MARGIN_DB and self._read(give_up_after=1):
-                return
+        if quick_first and self._decode_quickly():
+            return
         self._weigh(self._linear.equalize())
         if not self.header or self._read():
             return
@@ -76,6 +74,20 @@ class FrameDecoder:
         hopeful = self._margin_db > _HOPELESS_MARGIN_DB and snr_db > self._needed_db - 3
         if hopeful and (iterative or refine):
             self._iterate(iterative, refine)
+
+    def _decode_quickly(self) -> bool:
+        self._weigh(self._linear.one_tap(interference_as_noise=True))
+        if self.header is None:
+            return False
+        shortfall_db = _EASY_MARGIN_DB - self._margin_db
+        if shortfall_db <= 0 and self._read(give_up_after=1):
+            return True
+        if shortfall_db > _QUICK_REACH_DB:
+            return False
+        # Each doubling of the iterations gains about 2.5 dB, until the noise sets the limit.
+        iterations = math.ceil(2 ** (max(shortfall_db - 1, 0) / 2.5))
+        self._weigh(self._linear.equalize(max_iterations=iterations))
+        return self._margin_db > 0 and self._read(give_up_after=1)
 
     @property
     def _needed_db(self) -> float:

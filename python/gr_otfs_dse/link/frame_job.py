@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._arrays import ComplexArray
+from .._native import modem
 from ..channel.path import Path
 from ..detection.linear import LinearDetector
 from ..estimation.channel import Estimator
 from ..estimation.estimate import ChannelEstimate
 from ..estimation.picture import DelayDopplerMap, pilot_map
 from ..waveform.grid import Grid
-from ..waveform.pilots import pilot_layout
 from .capture import Capture
 from .frame_decoder import FrameDecoder, Payload, decibels
 from .header import Header, UnknownVersion
@@ -61,7 +61,7 @@ class FrameJob:
 
         estimate, header, payload = linear.estimate, decoder.header, decoder.payload
         first_s, paths = _from_first_path(estimate)
-        signal_power = estimate.power * pilot_layout(grid).mean_power
+        signal_power = modem.measure_level(received.ravel())[1] - estimate.noise_variance
         report = replace(
             report,
             start_sample=max(report.start_sample + round(first_s * grid.sample_rate_hz), 0),

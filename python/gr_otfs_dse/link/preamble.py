@@ -29,7 +29,9 @@ class Preamble:
 
         reach = (length * grid.delay_bins // grid.fft_len - 1) // 2
         self.bins = np.arange(-reach, reach + 1)
-        bits = np.unpackbits(pseudo_random_bytes("otfs-dse preamble", length))
+        # A sequence for each grid, so that a receiver set to another one is not misled.
+        label = f"otfs-dse preamble {grid.doppler_bins} {grid.delay_bins} {grid.fft_len}"
+        bits = np.unpackbits(pseudo_random_bytes(label, length))
         self.spectrum = np.zeros(length, np.complex64)
         self.spectrum[self.bins] = qam_map(bits[: 2 * len(self.bins)], "qpsk")
         self.spectrum[0] = 0

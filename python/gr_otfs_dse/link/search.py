@@ -17,7 +17,7 @@ from .capture import Capture
 from .preamble import HOPS_PER_SEGMENT, SEGMENTS, SIGN_PRODUCTS, preamble_for
 
 # |score|^2 is exponential with mean 1 in white noise of any level, so one start in 4 * 10^9
-# passes. The matched filter then has to confirm it.
+# passes. Acquisition then has to confirm it.
 DETECTION_THRESHOLD = 22.0
 _SPAN = SEGMENTS * HOPS_PER_SEGMENT  # a preamble, in hops
 _FRAMES_BUFFERED = 4

@@ -1,0 +1,54 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from scipy.signal import welch
+
+import gr_otfs_dse as otfs
+from gr_otfs_dse.waveform.grid import PRESETS
+
+
+def transmit(grid, fill, **options):
+    transmitter = otfs.Transmitter(grid, **options)
+    packets = [fill(1000) for _ in range(4 * transmitter.frame_capacity // 1000)]
+    return np.concatenate(list(transmitter.frames(packets)))
+
+
+@pytest.mark.parametrize("fill", [bytes, np.random.default_rng(0).bytes], ids=["zeros", "random"])
+@pytest.mark.parametrize("grid", PRESETS.values(), ids=PRESETS)
+def test_power_peaks_and_emission_suit_an_amplifier(grid, fill):
+    samples = transmit(grid, fill)
+    assert 10 * np.log10(np.mean(np.abs(samples) ** 2)) == pytest.approx(-13, abs=0.2)
+    assert np.abs(samples).max() < 1
+    options = {"window": "blackmanharris", "return_onesided": False, "detrend": False}
+    frequencies, density = welch(samples, grid.sample_rate_hz, nperseg=2048, **options)
+    edges = np.abs(frequencies) / (grid.bandwidth_hz / 2)
+    assert density[edges >= 1.1].max() < 1e-4 * density[edges < 0.95].mean()
+
+
+def test_with_little_back_off_peaks_still_stay_below_full_scale():
+    samples = transmit(PRESETS["narrow"], bytes, backoff_db=3)
+    assert 0.98 < np.abs(samples).max() < 1
+
+
+def test_a_lone_packet_goes_out_at_once():
+    transmitter = otfs.Transmitter(PRESETS["narrow"])
+    assert transmitter.next_frame() is None
+    transmitter.push(b"x")
+    assert len(transmitter.next_frame()) == transmitter.frame_len
+    assert transmitter.next_frame() is None
+
+
+@pytest.mark.parametrize("modem", [otfs.Transmitter, otfs.Receiver])
+@pytest.mark.parametrize(
+    ("changes", "named"),
+    [
+        ({"prefix": "none"}, "prefix"),
+        ({"pilot": "frame"}, "pilot"),
+        ({"doppler_bins": 4}, "doppler_bins"),
+        ({"fft_len": 8192, "delay_bins": 32}, "fft_len"),
+    ],
+)
+def test_a_grid_that_cannot_carry_the_format_is_refused(modem, changes, named):
+    with pytest.raises(ValueError, match=named):
+        modem(dataclasses.replace(PRESETS["narrow"], **changes))

@@ -59,6 +59,7 @@ std::vector<std::vector<Ray>> clustered(const std::vector<Ray>& rays) {
     }
     std::vector<std::tuple<std::array<double, 2>, double, size_t>> order;
     for (size_t index = 0; index < rays.size(); ++index) {
+        if (rays[index].gain[0] == 0.0 && rays[index].gain[1] == 0.0) continue;
         std::array<double, 2> band;
         for (int end = 0; end < 2; ++end) {
             const double above = rays[index].doppler_cycles_per_sample[end] - lowest[end];

@@ -1,33 +1,22 @@
-import time
-
 import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks as stock
 from gnuradio import gr
 
+from gr_otfs_dse import blocks
 from gr_otfs_dse.blocks._messages import from_pmt, to_pmt
 from gr_otfs_dse.blocks.channel_emulator import ChannelEmulator
 from gr_otfs_dse.channel import emulator as link
 from gr_otfs_dse.channel.path import Path
 from gr_otfs_dse.channel.profiles import channel_profile
 from gr_otfs_dse.waveform.grid import Grid
+from support.flowgraphs import run, tag, through, wait_until
 from support.tones import Tones, nmse_db
 
 GRID = Grid.preset("narrow")
 RATE_HZ, CARRIER_HZ = GRID.sample_rate_hz, GRID.carrier_hz
 TONES = Tones()
-
-
-def tag(offset, key):
-    return gr.python_to_tag({"offset": offset, "key": pmt.intern(key), "value": pmt.PMT_T})
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
 
 
 class Flowgraph(gr.top_block):
@@ -43,7 +32,7 @@ class Flowgraph(gr.top_block):
         self.msg_connect(block, "truth", self.truths, "store")
 
     def output(self):
-        self.run()
+        run(self)
         assert self.block.error is None
         return np.array(self.sink.data(), np.complex64)
 
@@ -90,6 +79,17 @@ def test_tags_follow_the_signal(ppm, delay_len):
     found = np.array(flowgraph.offsets("mark"))
     assert len(found) == len(offsets)
     assert set(found[2:] + delay_len) <= set(peaks)
+
+
+@pytest.mark.parametrize("doppler_hz", [4000, -4000])
+def test_stage_blocks_stay_aligned_while_the_delay_drifts_past_the_prefix(doppler_hz):
+    grid = Grid(16, 96, carrier_hz=20e6, fft_len=128, prefix_len=16)
+    data = np.random.default_rng(0).bytes(60 * blocks.Mapper(grid).frame_bytes)
+    channel = ChannelEmulator(grid, paths=[Path(1, 1e-6, doppler_hz)], snr_db=35)
+    stages = blocks.Demodulator, blocks.OmpEstimator, blocks.Equalizer, blocks.Demapper
+    sending = blocks.Mapper(grid), blocks.Modulator(grid)
+    assert through(data, *sending, channel, *(stage(grid) for stage in stages))[0] == data
+    assert abs(channel.emulator.paths_at(60 * grid.frame_duration_s)[0].delay_s) > grid.max_delay_s
 
 
 @pytest.mark.parametrize("delay_len", [0, 300])
@@ -179,14 +179,14 @@ def test_a_sender_of_settings_may_end_before_the_stream():
     flowgraph.connect(stock.vector_source_c([]), brief, stock.null_sink(8))
     flowgraph.msg_connect(brief, "truth", block, "control")
     flowgraph.connect(stock.null_source(8), stock.head(8, 500_000), block, sink)
-    flowgraph.run()
+    run(flowgraph)
     assert len(sink.data()) >= 500_000
 
 
 def test_the_flowgraph_ends_when_the_blocks_after_it_do():
     flowgraph, sink = gr.top_block(), stock.vector_sink_c()
     flowgraph.connect(stock.null_source(8), ChannelEmulator(GRID), stock.head(8, 1234), sink)
-    flowgraph.run()
+    run(flowgraph)
     assert len(sink.data()) == 1234
 
 

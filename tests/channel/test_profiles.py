@@ -173,6 +173,7 @@ def test_spellings(spelling, name):
     [
         ("eva", {"delay_spread_s": 1e-7}, "eva has no setting delay_spread_s"),
         ("tdl-a", {"delay_spread_s": 300}, "delay_spread_s must be"),
+        ("tdl-a", {"spread": 1e-7}, "setting must be one of"),
         ("leo", {"elevation_deg": 181}, "elevation_deg"),
         ("hst", {"track_offset_m": 0}, "track_offset_m"),
         ("paper", {"speed_kmh": -5}, "speed_kmh"),

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -63,6 +65,15 @@ def test_snr_is_in_band_and_ignores_silence(options, share, capsys):
         assert 10 * np.log10(0.05**2 / (np.var(part) * share)) == pytest.approx(12, abs=0.1)
     row = json.loads(capsys.readouterr().out)
     assert row["noise_variance"] == pytest.approx(np.var(noise), rel=0.01)
+
+
+def test_a_pipe_gets_its_snr_from_the_running_power():
+    samples = 0.05 * TONES.samples(COUNT)
+    options = ["-", "--format=cf32", "-o", "-", "--profile=awgn", "--snr=10"]
+    command = [sys.executable, "-m", "gr_otfs_dse", "channel", *options]
+    piped = subprocess.run(command, input=samples.tobytes(), capture_output=True, check=True)
+    noise = np.frombuffer(piped.stdout, np.complex64)[:COUNT] - samples
+    assert 10 * np.log10(0.05**2 / (np.var(noise) * 2 / 3)) == pytest.approx(10, abs=0.1)
 
 
 def test_the_seed_decides_the_output():

@@ -82,7 +82,7 @@ def _parse(text: str) -> list[Path]:
     lines = io.StringIO(text, newline=None).readlines()
     header_line, delimiter, header = _find_header(lines)
     columns = _columns(header, header_line)
-    rows = []
+    rows: list[_Row] = []
     for line, cells in _rows(lines[header_line:], delimiter, header_line):
         if cells[: len(header)] == header:
             continue  # files joined end to end

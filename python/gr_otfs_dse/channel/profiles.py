@@ -89,17 +89,11 @@ def settings_of(name: str) -> tuple[str, ...]:
 
 
 def channel_profile(
-    name: str,
-    speed_kmh: float = 500.0,
-    *,
-    delay_spread_s: float | None = None,
-    k_factor_db: float | None = None,
-    site_spacing_m: float | None = None,
-    track_offset_m: float | None = None,
-    altitude_m: float | None = None,
-    elevation_deg: float | None = None,
+    name: str, speed_kmh: float = 500.0, **settings: float | None
 ) -> ChannelProfile:
     """Describe one of PROFILES for a `ChannelEmulator`. Every profile has unit mean power.
+
+    A setting that is left out, or None, takes the profile's default.
 
     Args:
         speed_kmh: The terminal's speed. "awgn" and "leo" do not use it.
@@ -112,25 +106,18 @@ def channel_profile(
         elevation_deg: Where the pass starts: 0 is rising, 90 overhead, 180 setting.
     """
     name = profile_name(name)
-    offered = {
-        "delay_spread_s": delay_spread_s,
-        "k_factor_db": k_factor_db,
-        "site_spacing_m": site_spacing_m,
-        "track_offset_m": track_offset_m,
-        "altitude_m": altitude_m,
-        "elevation_deg": elevation_deg,
-    }
-    settings = dict(DEFAULT_SETTINGS[name])
-    for key, value in offered.items():
+    chosen = dict(DEFAULT_SETTINGS[name])
+    for key, value in settings.items():
+        one_of("a profile's setting", key, SETTING_RANGES)
         if value is None:
             continue
         if key not in settings_of(name):
             takers = ", ".join(other for other in PROFILES if key in settings_of(other))
             raise ValueError(f"profile {name} has no setting {key}; it belongs to {takers}")
-        settings[key] = real_number(key, value, *SETTING_RANGES[key])
-    if settings.keys() & _ORBIT:
-        settings = _ORBIT | settings
-    return ChannelProfile(name, checked_speed_kmh(speed_kmh), settings)
+        chosen[key] = real_number(key, value, *SETTING_RANGES[key])
+    if chosen.keys() & _ORBIT:
+        chosen = _ORBIT | chosen
+    return ChannelProfile(name, checked_speed_kmh(speed_kmh), chosen)
 
 
 def checked_speed_kmh(speed_kmh: float) -> float:

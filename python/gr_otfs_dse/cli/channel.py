@@ -6,6 +6,7 @@ is no noise without --snr, which is relative to the recording's power outside it
 
 import argparse
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .._arrays import ComplexArray
 from .._files import check_output
 from ..channel.emulator import ChannelEmulator
 from ..channel.power_meter import PowerMeter
+from ..recordings.datatypes import names_datatype
 from ..recordings.recording import Recording
 from ..recordings.writer import write_recording
 from .channel_options import add_channel_options, channel_from
@@ -24,7 +26,12 @@ from .recording_options import add_recording_options, recording_from
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording_options(parser)
     parser.add_argument(
-        "-o", "--output", required=True, type=output_file, metavar="REC", help="where to write"
+        "-o",
+        "--output",
+        required=True,
+        type=output_file,
+        metavar="REC",
+        help="where to write, as cf32 unless the name says otherwise; - is standard output",
     )
     add_channel_options(parser)
     parser.add_argument(
@@ -57,11 +64,16 @@ def run(args: argparse.Namespace) -> int:
         )
 
     # A pipe can be read only once, so there the emulator follows the power as it goes.
-    emulator = emulator_for(None)
+    emulator = emulator_for(0.0 if args.snr_db is None else None)
     if args.snr_db is not None and recording.sample_count is not None:
         emulator = emulator_for(_signal_power(recording))
     with write_recording(
-        args.output, sample_rate_hz, grid.carrier_hz, grid=recording.grid, inputs=inputs
+        args.output,
+        sample_rate_hz,
+        grid.carrier_hz,
+        grid=recording.grid,
+        datatype=_output_format(args.output),
+        inputs=inputs,
     ) as write:
         for chunk in _chunks(recording, "Emulating"):
             write(emulator.process(chunk))
@@ -93,6 +105,11 @@ def run(args: argparse.Namespace) -> int:
         }
     )
     return 0
+
+
+def _output_format(name: str) -> str | None:
+    """cf32, which the paths and the noise cannot clip, unless the name asks for another."""
+    return None if names_datatype(Path(name).suffix[1:]) else "cf32"
 
 
 def _chunks(recording: Recording, label: str) -> Iterator[ComplexArray]:

@@ -17,16 +17,17 @@ from gr_otfs_dse.link.ldpc import ldpc_code
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.ldpc_oracle import TannerGraph, belief_propagation, noisy_llrs, quantized
 
-# Information bits, coded bits, and the Eb/N0 in dB at which the search starts.
+# Information bits, coded bits, the Eb/N0 in dB to start from, and the most blocks for a point.
+# Long codes need fewer, since their error rate falls tenfold in about 0.1 dB.
 CODES = [
-    (8448, 25344, 0.0),
-    (8448, 16896, 0.6),
-    (8448, 12672, 1.4),
-    (8448, 11264, 2.0),
-    (8448, 10138, 2.7),
-    (2048, 6144, 0.2),
-    (2048, 4096, 0.9),
-    (128, 1536, 1.0),
+    (8448, 25344, 0.0, 600),
+    (8448, 16896, 0.6, 600),
+    (8448, 12672, 1.4, 600),
+    (8448, 11264, 2.0, 600),
+    (8448, 10138, 2.7, 600),
+    (2048, 6144, 0.2, 1500),
+    (2048, 4096, 0.9, 1500),
+    (128, 1536, 1.0, 5000),
 ]
 TARGET = 0.01
 STEP_DB = 0.1
@@ -74,11 +75,11 @@ def per_cpu_second(function, values):
     return len(values) / np.median(times_s)
 
 
-def report_gaps(blocks):
+def report_gaps():
     print("Eb/N0 in dB for 1% block errors, then the loss to the floating-point decoder")
     print(" info  coded  float   ours  LLRs 2 dB low  2 dB high")
     gaps_db = []
-    for info_bits, coded_bits, start_db in CODES:
+    for info_bits, coded_bits, start_db, blocks in CODES:
         code = ldpc_code(info_bits, coded_bits)
         reference = functools.partial(
             belief_propagation, TannerGraph(code), max_iterations=REFERENCE_ITERATIONS
@@ -112,9 +113,8 @@ def report_speed():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--blocks", type=int, default=2000, help="at most, for each point")
     parser.add_argument("--speed-only", action="store_true")
     args = parser.parse_args()
     report_speed()
-    if not args.speed_only and report_gaps(args.blocks) > MAX_GAP_DB:
+    if not args.speed_only and report_gaps() > MAX_GAP_DB:
         sys.exit(f"a gap exceeds {MAX_GAP_DB} dB")

@@ -55,16 +55,16 @@ HWY_INLINE Soft with_sign(Soft value, Soft sign) {
     return hn::Sub(hn::Xor(value, negative), negative);
 }
 
-// What a vector of checks answers. The answers are negative where a check fails.
-struct Verdict {
-    Magnitude weakest;
-    Soft to_weakest;
-    Soft to_others;
+// What the checks of one layer answer. The answers are negative where a check fails.
+struct alignas(kMaxLanes) Verdicts {
+    uint8_t weakest[kMaxLifting];
+    int8_t to_weakest[kMaxLifting];
+    int8_t to_others[kMaxLifting];
 };
 
 // Replaces the messages of kStrands vectors of checks by those from the bits, and weighs them.
 HWY_INLINE void listen(const Rule& rule, const int8_t* const* sources, int degree, int first,
-                       int8_t* HWY_RESTRICT messages, Verdict* HWY_RESTRICT verdicts) {
+                       int8_t* HWY_RESTRICT messages, Verdicts& verdicts) {
     Magnitude weakest[kStrands], others[kStrands];
     Soft parity[kStrands];
     for (int strand = 0; strand < kStrands; ++strand) {
@@ -90,23 +90,31 @@ HWY_INLINE void listen(const Rule& rule, const int8_t* const* sources, int degre
         };
         const Magnitude all = box_plus(rule, hn::Min(weakest[strand], others[strand]),
                                        hn::Max(weakest[strand], others[strand]));
-        verdicts[strand] = {weakest[strand], message(others[strand]), message(all)};
+        const int at = first + strand * kLanes;
+        hn::Store(weakest[strand], du, verdicts.weakest + at);
+        hn::Store(message(others[strand]), ds, verdicts.to_weakest + at);
+        hn::Store(message(all), ds, verdicts.to_others + at);
     }
 }
 
 // Adds the checks' answers to the beliefs. Only the part that saturation let in is remembered,
 // so that the next iteration takes out no more than this one put in.
-HWY_INLINE void answer(const Verdict* HWY_RESTRICT verdicts, int8_t* const* columns, int degree,
-                       int first, int lifting, int8_t* HWY_RESTRICT messages) {
-    Verdict held[kStrands];
-    for (int strand = 0; strand < kStrands; ++strand) held[strand] = verdicts[strand];
+HWY_INLINE void answer(const Verdicts& verdicts, int8_t* const* columns, int degree, int first,
+                       int lifting, int8_t* HWY_RESTRICT messages) {
+    Magnitude weakest[kStrands];
+    Soft to_weakest[kStrands], to_others[kStrands];
+    for (int strand = 0; strand < kStrands; ++strand) {
+        const int at = first + strand * kLanes;
+        weakest[strand] = hn::Load(du, verdicts.weakest + at);
+        to_weakest[strand] = hn::Load(ds, verdicts.to_weakest + at);
+        to_others[strand] = hn::Load(ds, verdicts.to_others + at);
+    }
     for (int edge = 0; edge < degree; ++edge) {
         int8_t* column = columns[edge] + first;
         for (int strand = 0; strand < kStrands; ++strand, messages += kLanes) {
-            const Verdict& verdict = held[strand];
             const Soft heard = hn::Load(ds, messages);
-            const auto is_weakest = hn::RebindMask(ds, hn::Eq(magnitude(heard), verdict.weakest));
-            const Soft reply = hn::IfThenElse(is_weakest, verdict.to_weakest, verdict.to_others);
+            const auto is_weakest = hn::RebindMask(ds, hn::Eq(magnitude(heard), weakest[strand]));
+            const Soft reply = hn::IfThenElse(is_weakest, to_weakest[strand], to_others[strand]);
             const Soft belief = hn::SaturatedAdd(heard, with_sign(reply, heard));
             hn::Store(hn::Sub(belief, heard), ds, messages);
             hn::Store(belief, ds, column + strand * kLanes);
@@ -115,13 +123,13 @@ HWY_INLINE void answer(const Verdict* HWY_RESTRICT verdicts, int8_t* const* colu
     }
 }
 
-HWY_INLINE void weigh(const Rule& rule, const Verdict* verdicts, int count, Tally& tally) {
-    alignas(kMaxLanes) int8_t answers[kMaxLifting], surprises[kMaxLifting];
+HWY_INLINE void weigh(const Rule& rule, const Verdicts& verdicts, int count, Tally& tally) {
+    const int8_t* answers = verdicts.to_others;
+    alignas(kMaxLanes) int8_t surprises[kMaxLifting];
     for (int first = 0; first < count; first += kLanes) {
-        const Soft answer = verdicts[first / kLanes].to_others;
+        const Soft answer = hn::Load(ds, answers + first);
         const Soft weight = hn::BitCast(ds, look_up(rule.weight, magnitude(answer)));
         const Soft expected = hn::BitCast(ds, look_up(rule.expected, magnitude(answer)));
-        hn::Store(answer, ds, answers + first);
         hn::Store(hn::Sub(with_sign(weight, answer), expected), ds, surprises + first);
     }
     int16_t objection = 0, confidence = 0, surprise = 0;
@@ -141,7 +149,7 @@ Tally update_layers(const Code& code, const Rule rule, Beliefs& beliefs) {
     const int lifting = code.lifting;
     int8_t* messages = beliefs.messages.get();
     Tally tally;
-    Verdict verdicts[kMaxLifting / kLanes];
+    Verdicts verdicts;
     const int8_t* sources[kMaxColumns];
     int8_t* columns[kMaxColumns];
     for (const Row& layer : code.layers) {
@@ -153,12 +161,10 @@ Tally update_layers(const Code& code, const Rule rule, Beliefs& beliefs) {
             beliefs.rotation[edge.column] = edge.shift;
         }
         for (int first = 0; first < lifting; first += kStep) {
-            listen(rule, sources, degree, first, messages + first * degree,
-                   verdicts + first / kLanes);
+            listen(rule, sources, degree, first, messages + first * degree, verdicts);
         }
         for (int first = 0; first < lifting; first += kStep) {
-            answer(verdicts + first / kLanes, columns, degree, first, lifting,
-                   messages + first * degree);
+            answer(verdicts, columns, degree, first, lifting, messages + first * degree);
         }
         messages += degree * beliefs.width;
         weigh(rule, verdicts, lifting, tally);

@@ -64,7 +64,8 @@ def belief_propagation(graph, llrs, max_iterations):
                 after *= soft[-edge]
                 others[edge] *= before
                 others[-edge - 1] *= after
-            messages[index] = 2 * np.arctanh(others * almost_one)
+            others *= almost_one
+            messages[index] = np.log((1 + others) / (1 - others))  # 2 atanh, but quicker
             beliefs[row] = heard + messages[index]
         info[active] = graph.info(beliefs)
         going = ~graph.is_codeword(beliefs)

@@ -33,11 +33,14 @@ def run_chain(chain: Sequence[Any], should_stop: Callable[[], bool] = lambda: Fa
         flowgraph.wait()
         ended.set()
 
-    log.addHandler(handler)
-    flowgraph.start()
     # top_block.wait() on this thread would swallow Ctrl-C.
-    threading.Thread(target=wait, daemon=True).start()
+    waiter = threading.Thread(target=wait, daemon=True)
+    log.addHandler(handler)
     try:
+        try:
+            flowgraph.start()
+        finally:
+            waiter.start()
         while not (ended.wait(_POLL_S) or errors() or should_stop()):
             pass
     finally:

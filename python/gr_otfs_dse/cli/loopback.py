@@ -71,9 +71,10 @@ def run(args: argparse.Namespace) -> int:
         if shown.report.decoded:
             receiver.modem.keep_symbols = False
 
+    medium: dict = {"profile" if isinstance(channel, ChannelProfile) else "paths": channel}
     emulator = blocks.ChannelEmulator(
         grid,
-        **{"profile" if isinstance(channel, ChannelProfile) else "paths": channel},
+        **medium,
         snr_db=args.snr_db,
         squint=args.squint,
         seed=args.seed,
@@ -120,7 +121,8 @@ def _title(
     args: argparse.Namespace, grid: Grid, channel: ChannelProfile | list[Path], size: int
 ) -> str:
     if isinstance(channel, ChannelProfile):
-        medium = f"profile {channel.name} at {channel.speed_kmh:g} km/h"
+        speed = "" if channel.name in ("awgn", "leo") else f" at {channel.speed_kmh:g} km/h"
+        medium = f"profile {channel.name}{speed}"
     else:
         medium = f"the paths in {one_line(args.paths)}"
     link = f"{args.modulation} {args.code_rate}, {grid_name(grid)}"
@@ -142,7 +144,7 @@ def _compare_paths(out: Output, grid: Grid, report: FrameReport, truth: list[Pat
     is_dense = report.estimator == "dense"
     estimates = path_rows(report.paths, report.carrier_offset_hz)
     pairs = paired(path_rows(truth), estimates, grid, by_doppler=not is_dense)
-    kind = "taps, each a spread of Doppler shifts," if is_dense else "paths"
+    kind = "fading taps, at their mean Doppler" if is_dense else "paths"
     out.say(f"\nTrue {kind} (left) and their estimates (right). Delays count from the first.")
     rows = [[*path_cells(true), "|", *path_cells(estimate)] for true, estimate in pairs]
     out.table([*PATH_HEADINGS, "|", *PATH_HEADINGS], rows)

@@ -8,6 +8,7 @@ from .._arrays import ComplexArray
 from ..link.receiver import Receiver
 from ..link.report import FrameReport, ReceivedFrame
 from ..recordings.resample import lowest_rate_hz, resampled, shifted
+from ..waveform.grid import PRESETS
 from .modem_options import receiver_settings
 from .options import grid_name, hertz
 from .output import progress, warn
@@ -71,7 +72,7 @@ class Playback:
 
     def diagnose(self, receiver: Receiver) -> str:
         """Why nothing decoded: what the recording says of itself, or else the receiver's view."""
-        noted, stated_hz = self.recording.grid, self.recording.sample_rate_hz
+        noted = self.recording.grid
         if not receiver.counters.samples:
             return "the recording is empty"
         if noted and dataclasses.replace(self.grid, carrier_hz=noted.carrier_hz) != noted:
@@ -79,19 +80,32 @@ class Playback:
                 f"wrong preset: the recording was made with {grid_name(noted)}, and read with "
                 f"{grid_name(self.grid)}; leave out the grid options to use the one it notes"
             )
-        if stated_hz and stated_hz != self.sample_rate_hz and not receiver.counters.frames_ok:
-            return (
-                f"{receiver.diagnose()}; --sample-rate is {self.sample_rate_hz / 1e6:g} MS/s, but "
-                f"the recording states {stated_hz / 1e6:g}"
-            )
+        has_header = receiver.counters.frames_found > receiver.counters.headers_failed
+        if not has_header and (advice := self._rate_advice()):
+            return advice
         mirror = "by leaving out --swap-iq" if self._args.swap_iq else "with --swap-iq"
         cause = receiver.diagnose().replace("conjugate the samples", f"mend that {mirror}")
-        if receiver.counters.frames_found > receiver.counters.headers_failed:
+        if has_header:
             return cause
         reading = f"{self.recording.datatype} at {self.sample_rate_hz / 1e6:g} MS/s"
         if self.sample_rate_hz != self.grid.sample_rate_hz:
             reading += " and resampled"
         return f"{cause} (read as {reading}, for {grid_name(self.grid)})"
+
+    def _rate_advice(self) -> str | None:
+        rate_hz, stated_hz = self.sample_rate_hz, self.recording.sample_rate_hz
+        rate = f"{rate_hz / 1e6:g} MS/s"
+        if stated_hz and stated_hz != rate_hz:
+            return f"wrong sample rate: the recording states {stated_hz / 1e6:g} MS/s, not {rate}"
+        for name, preset in PRESETS.items():
+            if (
+                rate_hz == preset.sample_rate_hz != self.grid.sample_rate_hz
+                and not self.recording.grid
+            ):
+                return f"wrong preset, it seems: {rate} is the sample rate of --preset {name}"
+        if rate_hz < lowest_rate_hz(self.grid):
+            return f"wrong sample rate or preset: {rate} cannot hold {grid_name(self.grid)}"
+        return None
 
     def _tuned(self, chunks: Iterable[ComplexArray]) -> Iterator[ComplexArray]:
         if self._args.swap_iq:  # Q + jI is j times the conjugate, and a fixed phase is harmless

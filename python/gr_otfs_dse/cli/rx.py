@@ -4,7 +4,7 @@ otfs-dse rx photo.sigmf-meta -o photo.jpg
 otfs-dse rx --radio uhd:type=b200 --carrier 2.45G --gain 40 -o photo.jpg
 
 If part of the file is missing, what arrived is kept at its offsets, the gaps are listed and the
-exit status is 1. A radio listens until the file is whole, --duration has passed, or Ctrl-C.
+exit status is 1. A radio or a pipe is read until the file is whole or Ctrl-C.
 """
 
 import argparse
@@ -75,12 +75,20 @@ def _from_recording(args: argparse.Namespace, out: Output) -> int:
             copy = stack.enter_context(
                 annotated_copy(args.annotate, playback.recording, playback.sample_rate_hz, taken)
             )
-        for frame in playback.frames(receiver, copy and copy.write):
-            delivery.add(frame)
-            out.row(playback.row_of(frame.report))
-            if copy is not None:
-                samples = playback.samples_of(frame.report)
-                copy.mark(frame.report, samples, playback.offset_hz, playback.grid.bandwidth_hz)
+        is_pipe = playback.recording.sample_count is None
+        try:
+            for frame in playback.frames(receiver, copy.write if copy else None):
+                is_surplus = is_pipe and delivery.assembler.complete
+                delivery.add(frame)
+                out.row(playback.row_of(frame.report))
+                if copy is not None:
+                    samples = playback.samples_of(frame.report)
+                    copy.mark(frame.report, samples, playback.offset_hz, playback.grid.bandwidth_hz)
+                if is_surplus:
+                    break
+        except KeyboardInterrupt:
+            if not (is_pipe and receiver.counters.packets_ok):  # a pipe cannot be read again
+                raise
         return delivery.finish(out, receiver.counters, lambda: playback.diagnose(receiver))
 
 
@@ -91,6 +99,7 @@ def _from_radio(args: argparse.Namespace, out: Output) -> int:
     grid = grid_from(args)
     with open_delivery(args.output, (), args.file_id, args.raw_packets) as delivery:
         latest: list[FrameReport] = []
+        status_due_s = time.monotonic() + _STATUS_INTERVAL_S
 
         def on_frame(frame: ReceivedFrame) -> None:
             delivery.add(frame)
@@ -100,13 +109,12 @@ def _from_radio(args: argparse.Namespace, out: Output) -> int:
         def should_stop() -> bool:
             nonlocal status_due_s
             if time.monotonic() >= status_due_s:
-                status_due_s += _STATUS_INTERVAL_S
+                status_due_s = time.monotonic() + _STATUS_INTERVAL_S
                 warn(_status(sink.modem, delivery, latest.pop() if latest else None))
             return delivery.assembler.complete or time.monotonic() >= deadline_s
 
         sink = blocks.Receiver(grid, **receiver_settings(args), live=True, on_frame=on_frame)
         source = radio.open_radio(args, grid, "source")
-        status_due_s = time.monotonic() + _STATUS_INTERVAL_S
         deadline_s = time.monotonic() + (args.duration or math.inf)
         with suppress(KeyboardInterrupt):  # what has arrived cannot be asked for again
             run_chain([source, sink], should_stop)

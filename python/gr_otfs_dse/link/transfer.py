@@ -138,8 +138,8 @@ class FileAssembler:
 
     def missing_pieces(self) -> int:
         """How many pieces the gaps stand for, judging by those that arrived. At least one each."""
-        size = self._piece_bytes or MAX_FILE_BYTES
-        return sum(max(1, round((end - start) / size)) for start, end in self.gaps())
+        longest = self._piece_bytes + 1 if self._piece_bytes else MAX_FILE_BYTES
+        return sum(-((start - end) // longest) for start, end in self.gaps())
 
     def finish(self) -> bool:
         """Give the file its full size, with zeros in the gaps. True if it is what was sent."""

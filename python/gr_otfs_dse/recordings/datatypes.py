@@ -57,7 +57,7 @@ class Datatype:
         return self._full_scale if self.component.kind == "u" else 0.0
 
     def decode(self, data: bytes) -> ComplexArray:
-        values = np.frombuffer(data, self.component)
+        values: np.ndarray = np.frombuffer(data, self.component)
         if self.is_integer:
             exact = np.float32 if self.component.itemsize < 4 else np.float64
             values = (values.astype(exact) - self._midpoint) / self._full_scale

@@ -85,6 +85,6 @@ def _archived(file: IO[bytes], path: Path, describe: Callable[[], bytes]) -> Ite
     stem = path.name[: path.name.lower().rindex(".sigmf")] or "recording"
     with tempfile.TemporaryFile(dir=path.resolve().parent) as spool:
         yield spool
-        members = {META_SUFFIX: io.BytesIO(describe()), DATA_SUFFIX: spool}
+        members: dict[str, IO[bytes]] = {META_SUFFIX: io.BytesIO(describe()), DATA_SUFFIX: spool}
         named = {f"{stem}/{stem}{suffix}": member for suffix, member in members.items()}
         write_archive(file, path.suffix.lower(), named)

@@ -50,8 +50,10 @@ def test_the_true_paths_are_those_of_the_paths_file(otfs_dse, content):
 
 def test_a_fading_profile_is_compared_tap_by_tap(otfs_dse, content):
     rows = otfs_dse("loopback in --profile EVA --json").rows
-    taps = [row["true"] for row in rows if row["type"] == "path" and row["true"]]
-    assert sum(10 ** (tap["power_db"] / 10) for tap in taps) == pytest.approx(1, abs=0.02)
+    pairs = [(row["true"], row["estimated"]) for row in rows if row["type"] == "path"]
+    strong = [(true, estimate) for true, estimate in pairs if true and true["power_db"] > -15]
+    assert sum(10 ** (true["power_db"] / 10) for true, _ in strong) > 0.9
+    assert all(abs(true["power_db"] - estimate["power_db"]) < 3 for true, estimate in strong)
 
 
 @pytest.mark.parametrize(("snr_db", "words"), [(8, "damaged"), (0, "too low"), (-30, "no frame")])

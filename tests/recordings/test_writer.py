@@ -63,6 +63,11 @@ def test_a_failure_leaves_an_earlier_recording_as_it_was(tmp_path, name):
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
+@pytest.mark.parametrize("suffix", [".sigmf-meta", ".sigmf", ".sigmf.zip", ".wav"])
+def test_a_name_that_is_not_utf_8(tmp_path, suffix):
+    assert open_recording(save(tmp_path / f"caf\udce9{suffix}")).sample_count == len(SAMPLES)
+
+
 @pytest.mark.parametrize("source", ["r.sigmf-meta", "r.sigmf-data"])
 def test_neither_file_of_a_pair_replaces_an_input(tmp_path, source):
     (tmp_path / source).write_bytes(b"precious")

@@ -98,8 +98,6 @@ def run(args: argparse.Namespace) -> int:
         truth = []
         if shown is not None:
             truth = _true_paths(shown.report, emulator.emulator, modem.frame_len)
-            if shown.report.estimator == "dense":
-                truth = taps_of(truth, grid)
             _compare_paths(out, grid, shown.report, truth)
         if picture is not None:
             _save_picture(picture, title, shown, truth)
@@ -142,9 +140,11 @@ def _true_paths(report: FrameReport, emulator: ChannelEmulator, frame_len: int) 
 
 def _compare_paths(out: Output, grid: Grid, report: FrameReport, truth: list[Path]) -> None:
     is_dense = report.estimator == "dense"
+    if is_dense:
+        truth = taps_of(truth, report.paths, grid)
     estimates = path_rows(report.paths, report.carrier_offset_hz)
     pairs = paired(path_rows(truth), estimates, grid, by_doppler=not is_dense)
-    kind = "fading taps, at their mean Doppler" if is_dense else "paths"
+    kind = "rays merged into taps" if is_dense else "paths"
     out.say(f"\nTrue {kind} (left) and their estimates (right). Delays count from the first.")
     rows = [[*path_cells(true), "|", *path_cells(estimate)] for true, estimate in pairs]
     out.table([*PATH_HEADINGS, "|", *PATH_HEADINGS], rows)

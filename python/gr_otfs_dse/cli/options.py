@@ -97,13 +97,25 @@ def add_grid_options(parser: argparse.ArgumentParser) -> None:
     add("--carrier", dest="carrier_hz", type=hertz, metavar="HZ", help="carrier frequency")
     add("--doppler-bins", type=count, metavar="N", help="symbols in a frame")
     add("--delay-bins", type=count, metavar="M", help="subcarriers")
-    add("--spacing", dest="subcarrier_spacing_hz", type=hertz, metavar="HZ", help="of subcarriers")
+    add(
+        "--spacing",
+        dest="subcarrier_spacing_hz",
+        type=hertz,
+        metavar="HZ",
+        help="subcarrier spacing",
+    )
     add("--fft-len", type=count, metavar="SAMPLES", help="a symbol's length, M or more")
     add("--prefix", **choice(PREFIXES), help="where cyclic prefixes go")
     add("--prefix-len", type=count, metavar="SAMPLES", help="a prefix's length")
     add("--pilot", **choice(PILOTS), help="among the data, or in a frame of its own")
     add("--guard-bins", type=count, metavar="BINS", help="delay bins kept free around the pilot")
-    add("--pilot-boost", dest="pilot_boost_db", type=decibels, metavar="DB", help="over the data")
+    add(
+        "--pilot-boost",
+        dest="pilot_boost_db",
+        type=decibels,
+        metavar="DB",
+        help="the pilot's energy over a data symbol's",
+    )
 
 
 def grid_from(args: argparse.Namespace, default: Grid | None = None) -> Grid:

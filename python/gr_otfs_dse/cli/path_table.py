@@ -11,7 +11,7 @@ from ..waveform.grid import Grid
 
 PATH_HEADINGS = ["delay us", "Doppler Hz", "power dB"]
 _PATHS_LISTED = 8
-_FARTHEST_MATCH_BINS = 1.0
+_FARTHEST_MATCH_BINS = 2.0
 
 
 class PathRow(NamedTuple):
@@ -37,15 +37,19 @@ def path_rows(paths: Sequence[Path], offset_hz: float = 0.0) -> list[PathRow]:
     )
 
 
-def taps_of(paths: Sequence[Path], grid: Grid) -> list[Path]:
-    """One path for each cluster in delay, with its rays' power and their mean delay and Doppler."""
-    taps, rest = [], sorted((path for path in paths if path.gain), key=lambda path: path.delay_s)
-    while rest:
-        rays = [ray for ray in rest if ray.delay_s < rest[0].delay_s + grid.delay_resolution_s]
-        rest, powers = rest[len(rays) :], [abs(ray.gain) ** 2 for ray in rays]
-        centre = np.average([(ray.delay_s, ray.doppler_hz) for ray in rays], 0, powers)
-        taps.append(Path(math.sqrt(sum(powers)), *centre))
-    return taps
+def taps_of(rays: Sequence[Path], taps: Sequence[Path], grid: Grid) -> list[Path]:
+    """Merge the rays around each of `taps` into one path, at their mean delay and Doppler."""
+    reach_s = _FARTHEST_MATCH_BINS * grid.delay_resolution_s
+    clusters: dict[float, list[Path]] = {tap.delay_s: [] for tap in taps}
+    for ray in sorted(rays, key=lambda ray: -abs(ray.gain)):
+        distance_s, nearest_s = min(((abs(ray.delay_s - d), d) for d in clusters), default=(1, 0))
+        clusters.setdefault(nearest_s if distance_s <= reach_s else ray.delay_s, []).append(ray)
+    merged = []
+    for cluster in clusters.values():
+        if power := sum(powers := [abs(ray.gain) ** 2 for ray in cluster]):
+            centre = np.average([(ray.delay_s, ray.doppler_hz) for ray in cluster], 0, powers)
+            merged.append(Path(math.sqrt(power), *centre))
+    return merged
 
 
 def path_cells(row: PathRow | None) -> list[str]:

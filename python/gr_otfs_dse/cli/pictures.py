@@ -14,6 +14,7 @@ from ..link.report import ReceivedFrame
 from ..waveform.qam import constellation
 
 _DYNAMIC_RANGE_DB = 45
+_PATHS_RINGED = 24
 _POINTS_SHOWN = 20_000
 
 
@@ -47,8 +48,13 @@ def draw_channel(axes: Axes, frame: ReceivedFrame | None, truth: Sequence[Path] 
     )
     axes.figure.colorbar(mesh, ax=axes, label="dB below the strongest bin")
     limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
+    ring_size = 13 if len(truth) <= _PATHS_RINGED else 0.7
     for paths, shift_hz, style in (
-        (truth, 0.0, {"label": "true", "marker": "o", "ms": 13, "mfc": "none", "c": "white"}),
+        (
+            truth,
+            0.0,
+            {"label": "true", "marker": "o", "ms": ring_size, "mfc": "none", "c": "white"},
+        ),
         (frame.report.paths, offset_hz, {"label": "estimated", "marker": "+", "ms": 9, "c": "red"}),
     ):
         if paths:

@@ -83,6 +83,7 @@ def write_recording(
 def _archived(file: IO[bytes], path: Path, describe: Callable[[], bytes]) -> Iterator[IO[bytes]]:
     """Yield a spool for the samples, since a tar header must state their size before them."""
     stem = path.name[: path.name.lower().rindex(".sigmf")] or "recording"
+    stem = stem.encode(errors="replace").decode()  # names in an archive are UTF-8
     with tempfile.TemporaryFile(dir=path.resolve().parent) as spool:
         yield spool
         members: dict[str, IO[bytes]] = {META_SUFFIX: io.BytesIO(describe()), DATA_SUFFIX: spool}

@@ -13,7 +13,7 @@ using Sample = std::complex<float>;
 // Filters change linearly over a piece. Pieces are fixed on the absolute sample index and are
 // always computed whole, which makes the output independent of how the stream is cut.
 inline constexpr int kPieceLen = 64;
-inline constexpr int kMaxSegmentLen = 1 << 16;
+inline constexpr int kMaxSegmentLen = 1 << 18;
 
 // One ray at a segment's first sample [0] and one past its last [1]. In between, gain and delay
 // are linear and the phase is the cubic that has these values and slopes.

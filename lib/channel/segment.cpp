@@ -104,7 +104,7 @@ LocalRay localized(const Ray& ray, double n, double length) {
 Segment::Segment(const std::vector<Ray>& rays, const Noise& noise, int64_t start, int64_t length)
     : noise_(noise), start_(start) {
     require(length >= kPieceLen && length <= kMaxSegmentLen && (length & (length - 1)) == 0,
-            "length must be a power of two from 64 to 65536");
+            "length must be a power of two from 64 to 2^18");
     require(start >= 0 && start < kLargestIndex && start % kPieceLen == 0,
             "start must be a multiple of 64, from 0 to 2^60");
     for (const double rms : noise.rms) {

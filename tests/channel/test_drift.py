@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from gr_otfs_dse._native.channel import MAX_SEGMENT_LEN
 from gr_otfs_dse.channel.emulator import ChannelEmulator
 from gr_otfs_dse.channel.path import Path
 from gr_otfs_dse.channel.profiles import PROFILES, channel_profile
@@ -65,7 +66,8 @@ def test_memory_stays_flat(channel):
 def test_common_drift_is_a_change_of_rate(ppm):
     emulator = ChannelEmulator([Path(1, 0, ppm * 1e-6 * CARRIER_HZ)], RATE_HZ, CARRIER_HZ)
     count = len(emulator.process(np.ones(4_000_000, np.complex64)))
-    assert count == pytest.approx(4e6 / (1 + ppm * 1e-6) - 11, abs=3)
+    held_back = 4e6 / (1 + ppm * 1e-6) - count
+    assert 11 <= held_back <= 12 + 25e-6 * MAX_SEGMENT_LEN  # look-ahead, and one segment's drift
     assert emulator.arrival_index(4_000_000) == 4_000_000 - 4 * ppm
 
 

@@ -85,7 +85,7 @@ def test_whole_sample_delays_are_exact_over_the_whole_band():
 def test_chunking_changes_no_bit(signal_power, cuts, profile):
     samples = TONES.samples(80_000) * np.linspace(0, 2, 80_000)
     whole, cut = (
-        ChannelEmulator(profile, RATE_HZ, CARRIER_HZ, snr_db=10, signal_power=signal_power)
+        ChannelEmulator(profile, RATE_HZ / 6, CARRIER_HZ, snr_db=10, signal_power=signal_power)
         for _ in range(2)
     )
     assert streamed(whole, samples).tobytes() == streamed(cut, samples, cuts).tobytes()

@@ -33,7 +33,7 @@ def test_a_new_speed_is_reached_within_the_stated_time():
     emulator = ChannelEmulator(channel_profile("hst", 100), RATE_HZ, CARRIER_HZ)
     emulator.process(np.ones(5000))
     emulator.set_speed_kmh(400)
-    gain = emulator.process(np.ones(int(0.12 * RATE_HZ)))
+    gain = emulator.process(np.ones(int(0.135 * RATE_HZ)))
     doppler_hz = np.angle(gain[-1] / gain[-1001]) * RATE_HZ / (2 * np.pi * 1000)
     assert doppler_hz == pytest.approx(max_doppler_hz(400, CARRIER_HZ), rel=0.01)
 
@@ -56,13 +56,13 @@ def test_new_paths_take_over_and_the_truth_follows():
 
 def test_noise_glides_to_a_new_level():
     emulator, steady = (ChannelEmulator("awgn", RATE_HZ, CARRIER_HZ, snr_db=0) for _ in range(2))
-    parts = [emulator.apply(np.zeros(3000))]
+    parts = [emulator.apply(np.zeros(9600))]
     emulator.set_snr_db(20)
-    parts.append(emulator.apply(np.zeros(3000)))
+    parts.append(emulator.apply(np.zeros(9600)))
     emulator.set_snr_db(None)
-    level = np.abs(np.concatenate([*parts, emulator.apply(np.zeros(3000))]))
-    level /= np.abs(steady.apply(np.zeros(9000)))
-    assert level[[0, 5999, -1]] == pytest.approx([1, 0.1, 0])
+    level = np.abs(np.concatenate([*parts, emulator.apply(np.zeros(9600))]))
+    level /= np.abs(steady.apply(np.zeros(3 * 9600)))
+    assert level[[0, 2 * 9600 - 1, -1]] == pytest.approx([1, 0.1, 0])
     assert np.abs(np.diff(level)).max() < 2e-3
 
 

@@ -94,7 +94,7 @@ def test_rays_of_the_wrong_form_are_refused(name):
     [
         {"length": 0},
         {"length": 100},
-        {"length": 2**17},
+        {"length": 2**19},
         {"start": 1},
         {"start": -64},
         {"noise_rms": (np.nan, 0)},

@@ -12,7 +12,7 @@ from .._native.channel import MAX_SEGMENT_LEN, MIN_SEGMENT_LEN, Segment
 from .history import History
 from .listed_paths import ListedPaths
 from .path import Path
-from .power_meter import PowerMeter
+from .power_meter import BLOCK_LEN, PowerMeter
 from .profiles import ChannelProfile, channel_profile, checked_speed_kmh
 from .scene import Radio, Scene
 from .timeline import Timeline
@@ -156,7 +156,7 @@ class ChannelEmulator:
         return round(arrival)
 
     def set_snr_db(self, snr_db: float | None) -> None:
-        """Glide to a new noise level within a few milliseconds of signal."""
+        """Glide to a new noise level within 50 ms of signal."""
         if snr_db is not None and snr_db != math.inf:
             self._snr_db: float | None = real_number("snr_db", snr_db, -MAX_SNR_DB, MAX_SNR_DB)
         else:
@@ -196,6 +196,8 @@ class ChannelEmulator:
         output = output[: self._segment_stop - self._output_count]
         segment.render(self._input.samples, self._input.start, self._output_count, output)
         self._output_count += len(output)
+        needed = self._output_count - segment.max_lag - _SPARE_HISTORY_LEN
+        self._input.forget_before(min(needed, self._metered_count) if self._meter else needed)
         return len(output)
 
     def _current_segment(self) -> Segment:
@@ -226,13 +228,12 @@ class ChannelEmulator:
             raise ValueError(f"the paths lie more than {2 * MAX_LAG_SAMPLES} samples apart")
         self._segment, self._segment_stop = segment, start + length
         self._noise_rms = noise_rms
-        needed = start - segment.max_lag - _SPARE_HISTORY_LEN
-        self._input.forget_before(min(needed, self._metered_count) if self._meter else needed)
         return segment
 
     def _measure(self, meter: PowerMeter) -> None:
         """Meter the input that the output so far has needed, which is sure to have arrived."""
         stop = self._segment_stop - self._segment.min_lag if self._segment else 0
+        stop -= stop % BLOCK_LEN  # whole blocks spare the meter a copy
         stop = min(max(stop, self._metered_count, _FIRST_MEASUREMENT_LEN), self._input.stop)
         offset = self._input.start
         meter.feed(self._input.samples[self._metered_count - offset : stop - offset])

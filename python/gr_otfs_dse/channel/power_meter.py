@@ -30,7 +30,9 @@ class PowerMeter:
         self._first_loud_bin = 0
 
     def feed(self, samples: ComplexArray) -> None:
-        samples = np.concatenate([self._rest, samples], dtype=np.complex64)
+        if len(self._rest):
+            samples = np.concatenate([self._rest, samples])
+        samples = np.ascontiguousarray(samples, np.complex64)
         whole = len(samples) - len(samples) % BLOCK_LEN
         self._rest = samples[whole:].copy()
         powers = _mean_powers(samples[:whole].reshape(-1, BLOCK_LEN))

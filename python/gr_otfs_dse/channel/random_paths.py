@@ -28,7 +28,7 @@ def draw_paths(
 class RandomPaths(Scene):
     """Each draw holds for 150 m of travel, then gives way to the next over 75 m."""
 
-    smooth_m = _FADE_M / 64
+    smooth_m = _FADE_M / 20
 
     def __init__(self, radio: Radio, seed: int) -> None:
         self._radio = radio

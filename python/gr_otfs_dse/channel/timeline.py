@@ -84,7 +84,8 @@ class Timeline:
 
     def smooth_s(self, time_s: float) -> float:
         """For how long after `time_s` the rays may be interpolated."""
-        longest_s = CHANGE_S / 16
+        changed_s = max(self._ramps[-1].start_s, self._acts[-1].start_s)
+        longest_s = CHANGE_S / (16 if changed_s and time_s < changed_s + CHANGE_S else 4)
         fastest_m_s = max(self._travel_and_speed(at)[1] for at in (time_s, time_s + longest_s))
         acts = self._acts_during(time_s, time_s + longest_s)
         smooth_m = min(act.scene.smooth_m for act in acts)

@@ -84,7 +84,9 @@ def test_noise_adds_a_path_no_more_often_than_asked():
     assert alarms(1e-3) <= 2
 
 
-@pytest.mark.parametrize("grid", [SMALL, PAPER, otfs.Grid(16, 64), otfs.Grid(15, 33)], ids=str)
+@pytest.mark.parametrize(
+    "grid", [SMALL, PAPER, otfs.Grid(16, 64), otfs.Grid(13, 33), otfs.Grid(9, 33)], ids=str
+)
 def test_data_is_never_taken_for_a_path_however_clean_the_signal(grid):
     rng = np.random.default_rng(5)
     for _ in range(25):

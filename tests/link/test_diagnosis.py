@@ -25,6 +25,8 @@ CASES = {
     "header was found but the SNR is too low: 6": lambda: SAMPLES + NOISE * 0.47,
     "preset n210": lambda: send(otfs.Grid.preset("n210"), [b"x"]),
     "sampled at 12 MS/s": lambda: resample_poly(SAMPLES, 25, 24),
+    "real-valued": lambda: SAMPLES.real,
+    "distorted": lambda: SAMPLES[:60_000],
     "only noise": lambda: NOISE,
     "other signals": lambda: np.exp(0.1j * np.arange(50_000)),
     "cut short": lambda: SAMPLES[:4000],

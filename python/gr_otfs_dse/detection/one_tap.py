@@ -13,7 +13,7 @@ def one_tap_lmmse(
 ) -> ComplexArray:
     """X[n,m] = conj(H) Y / (|H|^2 + noise_variance), for symbols of unit energy."""
     power = response.real**2 + response.imag**2
-    return response.conj() * received / (power + max(float(noise_variance), _TINY))
+    return response.conj() * received * (1 / (power + max(float(noise_variance), _TINY)))
 
 
 def lmmse_gain(response: ComplexArray, noise_variance: float) -> float:

@@ -53,7 +53,7 @@ class Estimator:
         may_be_dense = self.method != "omp" and self.path_count is None and supports_dense(window)
         if self.method == "dense" and not may_be_dense:
             raise ValueError(
-                "method 'dense' needs a prefix per symbol, an embedded pilot, 16 to 1024 "
+                "method 'dense' needs a prefix per symbol, an embedded pilot, 12 to 1024 "
                 "doppler_bins and no path_count"
             )
         if self.method != "dense":
@@ -79,7 +79,7 @@ class Estimator:
                 explainable_energy=explainable,
             )
             if not survey or fit.residual_energy <= tolerated:
-                noise = survey.noise_variance if survey else fit.residual_energy / whitened.size
+                noise = survey.noise_variance if survey else _quiet_level(fit.residual, window)
                 clock = dictionary.clock_offset(fit.atoms) if self.track_clock else None
                 paths = dictionary.paths(fit.atoms)
                 return ChannelEstimate(
@@ -89,6 +89,12 @@ class Estimator:
         taps, summary = estimate_dense(observation, window, survey)
         noise = survey.noise_variance * noise_scale
         return ChannelEstimate(summary, noise, self.squint, dense=taps, method=self.method)
+
+
+def _quiet_level(residual: ComplexArray, window: ResponseWindow) -> float:
+    """The noise in a window too small to survey, from the columns that data reaches least."""
+    powers = np.mean(np.abs(residual) ** 2, axis=0, dtype=float)
+    return float(np.median(powers)) / window.taper_gain
 
 
 def estimate_channel(

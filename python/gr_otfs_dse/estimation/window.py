@@ -15,7 +15,7 @@ _MARGIN_BINS = 6
 _DATA_REACH_BINS = 40
 _TAPER_BINS = 7  # about how far a pulse reaches once the band's edges are tapered
 # Fewer symbols leave no Doppler bins in which to tell data and noise from the pilot.
-MIN_SURVEYED_SYMBOLS = 16
+MIN_SURVEYED_SYMBOLS = 12
 
 
 def _edge_taper(grid: Grid, rolled_share: float) -> RealArray:

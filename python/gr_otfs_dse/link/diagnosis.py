@@ -10,6 +10,7 @@ from .report import Counters, FrameReport
 from .search import FrameSearch
 
 _EXCERPT_LEN = 1 << 19  # holds a preamble of any preset's back-to-back frames
+_FADING_LOSS_DB = 8.0  # fading alone seldom costs more
 _CLIPPED_SHARE = 0.01
 _SYMBOL_LAGS = slice(48, 16384)
 
@@ -47,7 +48,7 @@ class Diagnosis:
         self._refusal = refusal or self._refusal
         self._best = max(report, self._best or report, key=merit)
 
-    def explain(self, counters: Counters, swapped_preambles: int) -> str:
+    def explain(self, counters: Counters, swapped_preambles: int, input_rate_hz: float) -> str:
         if counters.packets_ok:
             return "packets are being decoded"
         if not counters.samples:
@@ -59,16 +60,18 @@ class Diagnosis:
             return "frames decode, but no packet is whole: the input holds only part of one"
         self._keep_if_loudest()
         excerpt = self._loudest
-        if not (excerpt != excerpt[0]).any():
+        if not (excerpt != excerpt[:1]).any():
             return "the input is silence (constant, zero or NaN): check the source and its gain"
         if swapped_preambles > counters.frames_found:
             return "I and Q are swapped (the spectrum is mirrored): conjugate the samples"
+        if not (excerpt.real.any() and excerpt.imag.any()):
+            return "I or Q is all zero: the input is real-valued, and must be complex baseband"
         clipping = _clipping(excerpt)
         if best and best.header_ok:
-            return clipping or _too_weak(best)
-        return self._mismatch(excerpt) or clipping or self._unreadable(counters)
+            return clipping or _undecodable(best)
+        return self._mismatch(excerpt, input_rate_hz) or clipping or _unreadable(counters)
 
-    def _mismatch(self, excerpt: ComplexArray) -> str | None:
+    def _mismatch(self, excerpt: ComplexArray, input_rate_hz: float) -> str | None:
         grid = self._grid
         for name, preset in PRESETS.items():
             if preset != grid and not self._best and _holds_preamble(excerpt, preset):
@@ -77,29 +80,38 @@ class Diagnosis:
         if length is None or abs(length - grid.fft_len) < 0.5:
             return None
         return (
-            f"wrong sample rate or preset: the signal's symbols are {length} samples long and not "
-            f"{grid.fft_len}, as if sampled at {length * grid.subcarrier_spacing_hz / 1e6:.4g} "
-            f"MS/s instead of {grid.sample_rate_hz / 1e6:g}"
+            f"wrong sample rate or preset: the signal's symbols are {length / grid.fft_len:.4g} "
+            f"times this grid's length, as if sampled at "
+            f"{input_rate_hz * length / grid.fft_len / 1e6:.4g} MS/s and not {input_rate_hz / 1e6:g}"
         )
 
-    def _unreadable(self, counters: Counters) -> str:
-        if counters.frames_found:
-            return (
-                f"{counters.frames_found} preambles were found but no header could be read: the "
-                "SNR is too low, the frames are cut short, or the transmitter's grid differs"
-            )
+
+def _unreadable(counters: Counters) -> str:
+    if counters.frames_found:
         return (
-            "no frame was found, only noise or other signals: check the frequency, the preset, "
-            "the gains and that the transmitter runs"
+            f"preambles were found ({counters.frames_found}) but no header could be read: the "
+            "SNR is too low, the frames are cut short, or the transmitter's grid differs"
         )
-
-
-def _too_weak(report: FrameReport) -> str:
-    needed_db = Scheme(str(report.modulation), str(report.code_rate)).needed_sinr_db
     return (
-        f"a header was found but the SNR is too low: {report.snr_db:.1f} dB, and "
-        f"{report.sinr_db:.1f} dB after equalizing, where {report.modulation} at code rate "
-        f"{report.code_rate} needs about {needed_db:.0f} dB; raise the gain or lower the rate"
+        "no frame was found, only noise or other signals: check the frequency, the preset, "
+        "the gains and that the transmitter runs"
+    )
+
+
+def _undecodable(report: FrameReport) -> str:
+    scheme = Scheme(str(report.modulation), str(report.code_rate))
+    figures = (
+        f"{report.snr_db:.1f} dB, and {report.sinr_db:.1f} dB after equalizing, where "
+        f"{scheme.modulation} {scheme.code_rate} needs about {scheme.needed_sinr_db:.0f} dB"
+    )
+    if report.snr_db > scheme.needed_sinr_db + _FADING_LOSS_DB:
+        return (
+            f"a header was found but the signal is distorted: the SNR is {figures}; the frame may "
+            "be cut short, the band off centre, or the echoes longer than the guard"
+        )
+    return (
+        f"a header was found but the SNR is too low: {figures}; "
+        "raise the gain, or choose a sturdier modulation or code"
     )
 
 

@@ -129,9 +129,13 @@ class Receiver:
         self.counters.packets_failed = self._reassembler.failed
         return self.poll()
 
-    def diagnose(self) -> str:
-        """The likely cause, in one line, if no packet has come out."""
-        return self._diagnosis.explain(self.counters, self._search.swapped_preambles)
+    def diagnose(self, input_rate_hz: float | None = None) -> str:
+        """The likely cause, in one line, if no packet has come out.
+
+        If the samples were resampled to the grid's rate, give the rate they were taken to have.
+        """
+        rate_hz = input_rate_hz or self.grid.sample_rate_hz
+        return self._diagnosis.explain(self.counters, self._search.swapped_preambles, rate_hz)
 
     def _submit_all(self, captures: Iterable[Capture]) -> None:
         for capture in captures:

@@ -76,6 +76,9 @@ class Grid:
                 f"not {self.carrier_hz:g}"
             )
 
+    def __str__(self) -> str:
+        return f"{self.doppler_bins}x{self.delay_bins}, {self.sample_rate_hz / 1e6:.4g} MS/s"
+
     @staticmethod
     def preset(name: str = "paper") -> "Grid":
         """Return the preset called `name`: paper, narrow, n210 or wide."""

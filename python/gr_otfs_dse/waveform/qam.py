@@ -65,9 +65,9 @@ def qam_demap(symbols: ArrayLike, modulation: str) -> ByteArray:
     """Return the bits of the point nearest to each symbol, along the last axis."""
     width = bits_per_symbol(modulation)
     array = np.ascontiguousarray(np.atleast_1d(symbols), np.complex64)
-    folded = array.view(np.float32).reshape(*array.shape, 2)
-    bits = np.empty((*array.shape, width // 2, 2), np.uint8)
+    folded = array.view(np.float32)
+    pairs = np.empty((*array.shape, width // 2), np.uint16)  # an I bit and a Q bit, a byte each
     for depth in range(width // 2):
-        bits[..., depth, :] = folded < 0
+        pairs[..., depth] = (folded < 0).view(np.uint16)
         folded = np.float32(level_step(width) * 2 ** (width // 2 - 1 - depth)) - np.abs(folded)
-    return bits.reshape(*array.shape[:-1], array.shape[-1] * width)
+    return pairs.view(np.uint8).reshape(*array.shape[:-1], array.shape[-1] * width)

@@ -1,0 +1,38 @@
+"""The signal that all measurements use: 16QAM at rate 1/2, 500 km/h, an SNR of 20 dB."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._arrays import ComplexArray
+from ..channel.emulator import ChannelEmulator
+from ..link.transmitter import Transmitter
+from ..waveform.grid import Grid
+
+SNR_DB = 20.0
+PACKET_BYTES = 1500
+
+
+def endless_packets() -> Iterator[bytes]:
+    rng = np.random.default_rng(0)
+    return itertools.cycle([rng.bytes(PACKET_BYTES) for _ in range(97)])
+
+
+def emulator_for(grid: Grid, profile: str, signal_power: float, seed: int = 0) -> ChannelEmulator:
+    return ChannelEmulator(
+        profile,
+        grid.sample_rate_hz,
+        grid.carrier_hz,
+        snr_db=SNR_DB,
+        signal_power=signal_power,
+        bandwidth_hz=grid.bandwidth_hz,
+        seed=seed,
+    )
+
+
+def received_frames(grid: Grid, profile: str, count: int) -> Iterator[ComplexArray]:
+    """Back-to-back frames, each through another draw of the channel."""
+    transmitter = Transmitter(grid)
+    for seed, frame in zip(range(count), transmitter.frames(endless_packets()), strict=False):
+        yield emulator_for(grid, profile, transmitter.signal_power, seed).apply(frame)

@@ -70,9 +70,7 @@ def run(args: argparse.Namespace) -> int:
         _say_table(out, group, [row for row in rows if row["group"] == group])
     if "presets" in args.only:
         sustained = [row["name"] for row in rows if row.get("sustained")]
-        out.say(
-            f"\nPresets that this computer receives in real time, with {_HEADROOM - 1:.0%} to spare:"
-        )
+        out.say(f"\nPresets received in real time, with {_HEADROOM - 1:.0%} to spare:")
         out.say(", ".join(sustained) or "none")
     return 0
 

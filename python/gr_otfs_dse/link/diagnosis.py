@@ -79,10 +79,10 @@ class Diagnosis:
         length = _symbol_length(excerpt)
         if length is None or abs(length - grid.fft_len) < 0.5:
             return None
+        ratio, assumed_mhz = length / grid.fft_len, input_rate_hz / 1e6
         return (
-            f"wrong sample rate or preset: the signal's symbols are {length / grid.fft_len:.4g} "
-            f"times this grid's length, as if sampled at "
-            f"{input_rate_hz * length / grid.fft_len / 1e6:.4g} MS/s and not {input_rate_hz / 1e6:g}"
+            f"wrong sample rate or preset: the signal's symbols are {ratio:.4g} times this grid's "
+            f"length, as if sampled at {assumed_mhz * ratio:.4g} MS/s and not {assumed_mhz:g}"
         )
 
 

@@ -45,21 +45,14 @@ def profiles() -> Iterator[Check]:
     """The iterative detector against LMMSE on the same draws, uncoded, channel estimated."""
     settings = {"detector": ["lmmse", "iterative"], "frames": PROFILE_DRAWS}
     for name in otfs.PROFILES:
-        if name == "leo":  # only the modem can follow it, and the modem counts packets
-            link = {"model": "modem", "grid": SATELLITE_GRID, "code_rate": "uncoded"}
-            rows = otfs.sweep(channel=name, ebn0_db=[12, 14, 16], **link, **settings)
-        else:
-            rows = otfs.sweep(channel=name, ebn0_db=[6, 14, 22], **settings)
-        measure = "per" if name == "leo" else "ber"
+        rows = otfs.sweep(channel=name, ebn0_db=[6, 14, 22], **settings)
         for linear, iterative in zip(rows[:3], rows[3:], strict=True):
-            what = f"Iterative in {name} at Eb/N0 {linear['ebn0_db']:g} dB: {measure.upper()}"
-            # Where the two are equal, as on one path, a few bits near a boundary fall either way.
-            chance = 2 * math.sqrt(linear["bit_errors"]) / max(linear["bits"], 1)
-            yield (
-                f"{what} (LMMSE: {linear[measure]:.3g})",
-                linear[measure] + chance,
-                iterative[measure],
+            what = (
+                f"Iterative in {name}: BER at {linear['ebn0_db']:g} dB (LMMSE: {linear['ber']:.3g})"
             )
+            # Where the two are equal, as on one path, a few bits near a boundary fall either way.
+            chance = 2 * math.sqrt(linear["bit_errors"]) / linear["bits"]
+            yield what, linear["ber"] + chance, iterative["ber"]
 
 
 def main() -> int:

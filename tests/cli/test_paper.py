@@ -1,8 +1,8 @@
 import pytest
-from support.commands import command_runner
 
 from gr_otfs_dse.simulation import paper_experiments
 from gr_otfs_dse.simulation.paper_claims import ebn0_reaching
+from support.commands import command_runner
 
 
 def test_paper_draws_eight_figures_and_judges_the_claims(capfd, tmp_path, monkeypatch):

@@ -7,10 +7,10 @@ import time
 
 import pytest
 from matplotlib.image import imread
-from support.commands import command_runner
 
 import gr_otfs_dse as otfs
 from gr_otfs_dse.simulation.plots import sweep_figure
+from support.commands import command_runner
 
 SMALL = "--doppler-bins 16 --delay-bins 64 --frames 3 --workers 1"
 
@@ -25,7 +25,8 @@ def run(capfd, tmp_path, monkeypatch):
 def test_the_command_gives_pythons_rows_in_every_format(run, tmp_path):
     result = run(
         "sweep --model ideal --estimator OMP --detector lmmse --modulation 16QAM --speed 360 "
-        "--ebn0 -2 10 --pilot-snr 40 --frames 3 --seed 5 --workers 1 --json -o a.csv a.json -o a.png"
+        "--ebn0 -2 10 --pilot-snr 40 --frames 3 --seed 5 --workers 1 --json "
+        "-o a.csv a.json -o a.png"
     )
     settings = {"estimator": "omp", "detector": "lmmse", "speed_kmh": 360, "pilot_snr_db": 40}
     rows = otfs.sweep(model="ideal", ebn0_db=[-2, 10], frames=3, seed=5, workers=1, **settings)
@@ -58,7 +59,10 @@ def test_each_number_can_be_swept_and_becomes_the_axis(run, model, options, colu
     assert len({(row[column], row["modulation"]) for row in rows}) == 4
     axes = sweep_figure(rows).axes[0]
     assert axes.get_xlabel().startswith(axis)
-    assert [line.get_label().split()[0] for line in axes.get_lines()] == ["QPSK", "16QAM"]
+    assert [text.get_text().split()[0] for text in axes.get_legend().get_texts()] == [
+        "QPSK",
+        "16QAM",
+    ]
 
 
 def test_the_table_shows_what_varies(run):
@@ -89,7 +93,7 @@ def test_a_paths_file_and_a_profiles_settings_reach_the_sweep(run, tmp_path):
         ("--estimator magic", "magic"),
         ("--model ideal --estimator dense", "no estimator dense"),
         ("--frames 0", "frames"),
-        ("--profile leo", "modem"),
+        ("--profile leo --model ideal", "satellite"),
         ("--model modem", "data cells"),
     ],
 )

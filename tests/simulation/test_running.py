@@ -98,6 +98,17 @@ def test_an_interrupted_sweep_resumes_without_repeating_finished_points(
     assert len(json.loads(checkpoint.read_text())["tallies"]) == 24
 
 
+def test_a_checkpoint_serves_runs_of_more_and_of_fewer_frames(tmp_path):
+    small = SWEEP | {"model": "ideal", "estimator": "perfect", "workers": 1}
+    for frames, share_already_done in (4, 0), (8, 0.5), (2, 0), (8, 1):
+        shares, checkpoint = [], tmp_path / "progress.json"
+        rows = otfs.sweep(
+            **small | {"frames": frames}, checkpoint=checkpoint, progress=shares.append
+        )
+        assert rows == otfs.sweep(**small | {"frames": frames})
+        assert shares[0] == share_already_done or not share_already_done
+
+
 @settings(max_examples=6)
 @given(st.integers(1, 30), st.integers(1, 12))
 def test_neither_batches_nor_the_moment_of_interruption_matter(tmp_path_factory, length, calls):

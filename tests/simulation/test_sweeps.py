@@ -144,7 +144,7 @@ def test_coded_packets_arrive_above_capacity_and_not_below(link):
         assert share == 0 if row["per"] else 0.5 < share <= 1
 
 
-@pytest.mark.parametrize("channel", ["paper", "eva", "hst", "hst-sfn", "tdl-d"])
+@pytest.mark.parametrize("channel", ["paper", "eva", "hst", "hst-sfn", "tdl-d", "leo"])
 def test_the_known_channel_is_the_emulated_one(channel):
     (row,) = sweep(
         channel=channel, estimator="perfect", unit_power=True, ebn0_db=35, modulation="qpsk"
@@ -183,7 +183,7 @@ def test_leaving_the_papers_assumptions_warns():
         ({"waveform": "ofdm", "detector": ["lmmse", "iterative"]}, "no detector iterative"),
         ({"model": "modem", "estimator": "perfect"}, "no estimator perfect"),
         ({"model": "ideal", "waveform": "ofdm"}, "needs model sampled"),
-        ({"channel": "leo"}, "synchroniser"),
+        ({"channel": "leo", "model": "ideal"}, "satellite"),
         ({"channel": [otfs.Path(0)]}, "no power"),
         ({"channel": [otfs.Path()], "speed_kmh": [100, 200]}, "speed_kmh"),
         ({"channel": 5}, "paths"),

@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_choices("--model", MODELS, "sampled")
     add_choices("--waveform", WAVEFORMS, "otfs")
     add_choices("--estimator", ESTIMATORS, "auto; omp for ideal")
-    add_choices("--detector", DETECTORS, "one-tap for ideal, lmmse, iterative for modem")
+    add_choices("--detector", DETECTORS, "lmmse; one-tap for ideal; iterative for modem")
     add_choices("--modulation", MODULATIONS, "16qam")
     add_choices("--code-rate", CODE_RATES, "uncoded; 1/2 for modem")
     add_numbers("--ebn0", "ebn0_db", decibels, "DB", "without pilot and prefix (default: 20)")

@@ -19,9 +19,9 @@ VERSION = 1
 _SAVE_INTERVAL_S = 2.0
 
 
-def fingerprint(point: Point, rule: StopRule) -> str:
-    """Names everything that decides a point's result."""
-    description = json.dumps([asdict(point), rule], default=str, sort_keys=True)
+def fingerprint(point: Point, errors: int | None) -> str:
+    """Names everything that decides a point's result, but for the number of frames."""
+    description = json.dumps([asdict(point), errors], default=str, sort_keys=True)
     return hashlib.sha256(description.encode()).hexdigest()[:32]
 
 
@@ -37,10 +37,14 @@ class Checkpoint:
             check_output(file)
             if os.path.exists(file) and os.path.getsize(file):
                 self._stored = _read(file)
-        self.tallies = {
-            point: self._stored.setdefault(fingerprint(point, rule), Tally())
-            for point, rule in rules.items()
-        }
+        self.tallies = {point: self._tally_for(point, rule) for point, rule in rules.items()}
+
+    def _tally_for(self, point: Point, rule: StopRule) -> Tally:
+        """A stored tally can be extended, but not cut short."""
+        name = fingerprint(point, rule.errors)
+        if name in self._stored and self._stored[name].frames > rule.frames:
+            name += f"-{rule.frames}"
+        return self._stored.setdefault(name, Tally())
 
     def save(self, at_once: bool) -> None:
         """Replace the file, whole or not at all: now, or if that was last done a while ago."""

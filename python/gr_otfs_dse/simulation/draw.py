@@ -20,6 +20,7 @@ from .point import Point
 
 _STREAMS = ("channel", "data", "noise", "pilot noise", "timing")
 _REMEMBERED_RESULTS = 6
+_SATELLITE_MARGIN = 50e-6  # of a frame: twice what a rising satellite's delay shrinks by
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
@@ -93,7 +94,7 @@ class Draw:
     def profile(self) -> ChannelProfile:
         """The named channel, with a train anywhere on its track or a satellite in its pass."""
         profile, share = self.shared.profile(), self.rng("channel").uniform()
-        if "altitude_m" in profile.settings:
+        if self.shared.has_orbit:
             return self.shared.profile(elevation_deg=180 * share)
         if "site_spacing_m" in profile.settings:
             start_m = 2 * share * profile.settings["site_spacing_m"]
@@ -110,6 +111,7 @@ class Draw:
             radio = grid.sample_rate_hz, grid.carrier_hz
             paths = ChannelEmulator(self.profile(), *radio, seed=self.emulator_seed).paths_at(0)
             early_s = min(0.0, *(path.delay_s for path in paths))
+            early_s -= _SATELLITE_MARGIN * grid.frame_duration_s * point.has_orbit
             paths = [replace(path, delay_s=path.delay_s - early_s) for path in paths]
         elif point.model == "ideal":
             paths = on_grid_paths(rng, point.speed_kmh, grid)

@@ -17,8 +17,8 @@ from ..waveform.grid import Grid
 from ..waveform.pilots import pilot_layout
 from ..waveform.qam import constellation, qam_demap, qam_map
 
-_PROBE_SPACING = 12
-_TOLERANCE = 1e-4  # of the error that is left; the weakest subcarriers converge last
+_PROBE_SPACING = 6
+_TOLERANCE = 1e-3  # of the error that is left; the weakest subcarriers converge last
 _LEAST_NOISE_SHARE = 0.05  # of the disturbance that the pilots see
 _TINY = 1e-20
 

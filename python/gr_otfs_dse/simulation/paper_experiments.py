@@ -13,7 +13,7 @@ from .tally import StopRule
 
 _SPEEDS_KMH = (100, 360, 500)
 _SIZES = [Grid(128, bins) for bins in (128, 256, 512, 1024, 2048)]
-_EBN0_DB = range(0, 41, 5)
+_EBN0_DB = range(5, 41, 5)
 _PILOT_SNR_DB = range(20, 61, 5)
 _PUBLISHED = ("omp", "threshold")
 _FAIRER_BASELINES = ("omp-no-squint", "threshold-window")
@@ -49,7 +49,7 @@ EXPERIMENTS = {
         "16QAM at 500 km/h, true path parameters",
         "ebn0_db",
         "ber",
-        1000,
+        600,
         [{"estimator": (*_KNOWN, "perfect"), "ebn0_db": _EBN0_DB}],
     ),
     "nmse-pilot-small": Experiment(
@@ -70,13 +70,13 @@ EXPERIMENTS = {
         "Channel estimation, pilot SNR 45 dB", "delay_bins", "nmse", 200, _estimators(grid=_SIZES)
     ),
     "ber-speed": Experiment(
-        "16QAM, pilot SNR 45 dB", "ebn0_db", "ber", 1000, _estimators(ebn0_db=_EBN0_DB)
+        "16QAM, pilot SNR 45 dB", "ebn0_db", "ber", 600, _estimators(ebn0_db=_EBN0_DB)
     ),
     "ber-modulation": Experiment(
         "500 km/h, pilot SNR 45 dB",
         "ebn0_db",
         "ber",
-        1000,
+        600,
         [
             {
                 "modulation": ("16qam", "qpsk"),

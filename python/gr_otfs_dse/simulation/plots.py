@@ -1,5 +1,6 @@
 """Curves from a sweep's rows."""
 
+import itertools
 import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -67,7 +68,7 @@ def new_figure(columns: int = 1, rows: int = 1) -> tuple["Figure", list["Axes"]]
 
 
 def draw_curves(axes: "Axes", rows: Rows, across: str, measure: str) -> None:
-    """Plot `measure` against `across`, with its 95% band: a curve for each other setting."""
+    """Plot `measure` against `across`, with its 95% intervals: a curve for each other setting."""
     apart = [name for name in varying_settings(rows) if name != across]
     curves: dict[tuple[str, ...], list[Mapping[str, Any]]] = {}
     for row in rows:
@@ -83,7 +84,7 @@ def draw_curves(axes: "Axes", rows: Rows, across: str, measure: str) -> None:
         places = [row[across] for row in shown]
         colour = list(dict.fromkeys(colours.values())).index(colours[key])
         dash = list(dict.fromkeys(dashes.values())).index(dashes[key])
-        errorless = "" if shown or members[0][measure] is None else " (all 0)"
+        errorless = "" if shown or members[0][measure] is None else " (no errors)"
         axes.plot(
             places,
             [row[measure] for row in shown],
@@ -96,20 +97,28 @@ def draw_curves(axes: "Axes", rows: Rows, across: str, measure: str) -> None:
         )
     if logarithmic and any(row[measure] for row in rows):
         axes.set_yscale("log")
-        _add_bands(axes, list(curves.values()), across, measure)
+        _add_limits(axes, list(curves.values()), across, measure)
     _label(axes, rows, across, measure)
     if apart:
         axes.legend(fontsize=8, ncols=1 + len(curves) // 14, framealpha=0.85)
 
 
-def _add_bands(axes: "Axes", curves: Sequence[Rows], across: str, measure: str) -> None:
-    limits = axes.get_ylim()  # a band can reach down to 0
+def _add_limits(axes: "Axes", curves: Sequence[Rows], across: str, measure: str) -> None:
+    """Bars for the intervals, and a faint line off the foot to each curve's first point at 0."""
+    bottom, top = axes.get_ylim()
+    bottom /= 2
     for line, members in zip(axes.get_lines(), curves, strict=True):
-        shown = sorted((row for row in members if row[measure]), key=lambda row: row[across])
-        lows = [max(row[f"{measure}_low"], limits[0]) for row in shown]
-        highs = [row[f"{measure}_high"] or limits[1] for row in shown]
-        axes.fill_between(line.get_xdata(), lows, highs, color=line.get_color(), alpha=0.1, lw=0)
-    axes.set_ylim(limits)
+        faint = {"color": line.get_color(), "alpha": 0.35, "linewidth": 1}
+        ordered = sorted(members, key=lambda row: row[across])
+        shown = [row for row in ordered if row[measure]]
+        lows = [max(row[f"{measure}_low"], bottom) for row in shown]
+        highs = [row[f"{measure}_high"] or top for row in shown]
+        axes.vlines(line.get_xdata(), lows, highs, **faint)
+        for last, following in itertools.pairwise(ordered):
+            if last[measure] and following[measure] == 0:
+                ends = [last[across], following[across]], [last[measure], bottom]
+                axes.plot(*ends, linestyle=line.get_linestyle(), **faint)
+    axes.set_ylim(bottom, top)
 
 
 def _label(axes: "Axes", rows: Rows, across: str, measure: str) -> None:

@@ -140,8 +140,8 @@ class Point:
         for name, _ in self.channel_settings:
             one_of("a name in channel_settings", name, SETTING_RANGES)
         profile = self.profile()
-        if "altitude_m" in profile.settings and self.model != "modem":
-            raise ValueError("a satellite's Doppler shift needs the synchroniser of model modem")
+        if self.has_orbit and self.model == "ideal":
+            raise ValueError("a satellite's Doppler shift needs model sampled or modem, not ideal")
         given = tuple(sorted((name, profile.settings[name]) for name, _ in self.channel_settings))
         self._set(channel=profile.name, speed_kmh=profile.speed_kmh, channel_settings=given)
 
@@ -182,6 +182,10 @@ class Point:
         return channel_profile(
             str(self.channel), self.speed_kmh, **(settings | dict(self.channel_settings))
         )
+
+    @property
+    def has_orbit(self) -> bool:
+        return isinstance(self.channel, str) and "altitude_m" in self.profile().settings
 
     @property
     def noise_variance(self) -> float:

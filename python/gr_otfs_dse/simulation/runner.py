@@ -56,7 +56,7 @@ class _Group:
         if not points:
             return None
         last = min(self._rules[point].frames for point in points)
-        cells = len(points) * math.prod(points[0].grid.shape)
+        cells = len(points) * _cells(points[0])
         affordable = _CELLS_IN_A_BATCH[points[0].model] // cells
         length = max(1, min(affordable, _MAX_BATCH_FRAMES, last // slots))
         self._submitted = min(first + length, last)
@@ -79,6 +79,10 @@ class _Group:
         return settled, ended
 
 
+def _cells(point: Point) -> int:
+    return math.prod(point.grid.shape)
+
+
 def _settled_frames(rule: StopRule, tally: Tally) -> int:
     return rule.frames if rule.is_met(tally) else tally.frames
 
@@ -94,23 +98,22 @@ def run_points(
     """Run each point until its rule is met. `progress` gets shares of the work that add up to 1."""
     if workers is not None and scheduler is not None:
         raise ValueError("give workers or scheduler, not both: a cluster has its own workers")
-    count, planned = worker_count(workers), sum(rule.frames for rule in rules.values())
+    count = min(worker_count(workers), sum(rule.frames for rule in rules.values()))
+    planned = sum(rule.frames * _cells(point) for point, rule in rules.items())
 
-    def advance(frames: int) -> None:
-        if progress and frames:
-            progress(frames / planned)
+    def advance(cells: int) -> None:
+        if progress and cells:
+            progress(cells / planned)
 
     store = Checkpoint(checkpoint, rules)
-    advance(sum(_settled_frames(rules[point], store.tallies[point]) for point in rules))
+    advance(sum(_settled_frames(rules[p], store.tallies[p]) * _cells(p) for p in rules))
     members: dict[Hashable, dict[Point, StopRule]] = {}
     for point, rule in rules.items():
         if not rule.is_met(tally := store.tallies[point]):
             members.setdefault((point.draw_key, tally.frames), {})[point] = rule
     if members:
         groups = [_Group(group, store.tallies) for group in members.values()]
-        pool = (
-            local_workers(min(count, planned)) if scheduler is None else cluster_workers(scheduler)
-        )
+        pool = local_workers(count) if scheduler is None else cluster_workers(scheduler)
         with pool as (executor, slots):
             _drain(groups, executor, slots, store, advance)
     return store.tallies
@@ -135,4 +138,4 @@ def _drain(
             group, batch = running.pop(future)
             settled, ended = group.accept(batch, future.result())
             store.save(at_once=ended)
-            advance(settled)
+            advance(settled * _cells(batch.points[0]))

@@ -31,9 +31,11 @@ class SampledLink(Draw):
         arriving = self._arriving(point.waveform, point.scheme, grid)
         deviation = np.float32(math.sqrt(point.noise_variance))
         received = arriving[-1] + deviation * self.noise("noise")
-        truth = ChannelEstimate(self.paths(), point.noise_variance, point.squint)
-        if point.estimator.startswith("perfect"):
-            estimate = replace(truth, squint=truth.squint and point.estimator == "perfect")
+        truth = replace(self._truth(), noise_variance=point.noise_variance)
+        if point.estimator == "perfect":
+            estimate = truth
+        elif point.estimator == "perfect-no-squint":
+            estimate = replace(truth, squint=False, clock_offset=None)
         elif grid.pilot == "frame":
             estimate = _estimate(arriving[0] + deviation * self.noise("pilot noise"), point)
         else:
@@ -49,6 +51,23 @@ class SampledLink(Draw):
         return outcome._replace(nmse=nmse)
 
     @remembered
+    def _carrier_offset_hz(self) -> float:
+        """A satellite's mean Doppler shift, which a perfect synchroniser takes off the carrier."""
+        if not self.shared.has_orbit:
+            return 0.0
+        powers, shifts_hz = zip(
+            *((abs(p.gain) ** 2, p.doppler_hz) for p in self.paths()), strict=True
+        )
+        return float(np.average(shifts_hz, weights=powers))
+
+    @remembered
+    def _truth(self) -> ChannelEstimate:
+        """Retuning leaves the time compression, which then looks like a clock's offset."""
+        offset_hz, squint = self._carrier_offset_hz(), self.shared.squint
+        paths = [replace(path, doppler_hz=path.doppler_hz - offset_hz) for path in self.paths()]
+        return ChannelEstimate(paths, 0, squint, squint * offset_hz / self.grid.carrier_hz or None)
+
+    @remembered
     def _arriving(self, waveform: str, scheme: Scheme, grid: Grid) -> ComplexArray:
         """[frames, N, M] subcarriers without noise: the pilot frame, if any, then the data frame.
 
@@ -60,6 +79,8 @@ class SampledLink(Draw):
         radio = grid.sample_rate_hz, grid.carrier_hz
         emulator = ChannelEmulator(self.paths(), *radio, squint=self.shared.squint)
         samples = emulator.apply(heisenberg(np.array(sent), grid).ravel())
+        if cycles := self._carrier_offset_hz() / grid.sample_rate_hz:
+            samples *= np.exp(-2j * np.pi * cycles * np.arange(len(samples)))
         return wigner(samples.reshape(len(sent), -1), grid)
 
 
@@ -71,7 +92,8 @@ def _estimate(received: ComplexArray, point: Point) -> ChannelEstimate:
     if point.estimator == "threshold-window":
         widest_hz = max_doppler_hz(point.speed_kmh, grid.carrier_hz)
         return threshold_estimate(sfft(received), grid, max_doppler_hz=widest_hz)
-    estimator = Estimator(*point.method_and_squint)
+    method, squint = point.method_and_squint
+    estimator = Estimator(method, squint, track_clock=squint and point.has_orbit)
     if point.waveform == "ofdm" and grid.pilot == "embedded":
         return ofdm_layout(grid).estimate(received, estimator)
     return estimator.from_pilot(received, grid)

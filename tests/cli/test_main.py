@@ -90,7 +90,7 @@ def test_json_keeps_gnu_radios_log_off_standard_output(content):
     result = python(
         "from gnuradio import gr; from gr_otfs_dse.cli import flowgraph, main\n"
         "run = flowgraph.run_chain\n"
-        "flowgraph.run_chain = lambda chain: (gr.logger('x').error('chatter'), run(chain))\n"
+        "flowgraph.run_chain = lambda c, **_: (gr.logger('x').error('chatter'), run(c))\n"
         "main.main(['loopback', 'in', '--json'])"
     )
     assert json.loads(result.stdout.splitlines()[-1])["packets_ok"] == 3
@@ -103,7 +103,7 @@ def test_json_keeps_gnu_radios_log_off_standard_output(content):
         ("tx big -o out.cf32", signal.SIGINT),
         ("rx /dev/zero --format cf32 -o out.cf32", signal.SIGINT),
         ("loopback big -o out.cf32", signal.SIGINT),
-        ("loopback big -o out.cf32", signal.SIGTERM),
+        ("loopback big -o out.cf32 --preset wide --profile etu --snr 9", signal.SIGTERM),
     ],
 )
 def test_an_interrupt_ends_long_work_and_leaves_the_old_output(otfs_dse, line, stop):

@@ -110,6 +110,11 @@ def test_what_the_recording_tells_is_in_the_cause(otfs_dse, content, name, optio
     assert not Path("out").exists()
 
 
+def test_the_true_rate_is_named_even_after_resampling_by_a_wrong_one(otfs_dse, content):
+    otfs_dse("tx in -o r.cf32 --sample-rate 14.4M")
+    assert "as if sampled at 14.4 MS/s" in otfs_dse("rx r.cf32 --sample-rate 12M").err
+
+
 def test_a_wav_at_another_rate_off_centre_and_swapped(otfs_dse, samples, content):
     fast = resample_poly(samples, 125, 48)
     fast = fast * np.exp(2j * np.pi * -1.25e6 / 5e6 * np.arange(len(fast)))

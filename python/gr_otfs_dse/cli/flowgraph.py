@@ -19,8 +19,15 @@ class _Warnings(logging.Handler):
             warn(record.getMessage())
 
 
-def run_chain(chain: Sequence[Any], should_stop: Callable[[], bool] = lambda: False) -> None:
-    """Connect the blocks in a row and run them to their end, or until `should_stop()`."""
+def run_chain(
+    chain: Sequence[Any],
+    should_stop: Callable[[], bool] = lambda: False,
+    patience_s: float | None = None,
+) -> None:
+    """Connect the blocks in a row and run them to their end, or until `should_stop()`.
+
+    After Ctrl-C, frames that are being decoded are waited for at most `patience_s`.
+    """
     flowgraph = gr.top_block()
     flowgraph.connect(*chain)
     log, handler = logging.getLogger(blocks.__name__), _Warnings(logging.WARNING)
@@ -31,10 +38,11 @@ def run_chain(chain: Sequence[Any], should_stop: Callable[[], bool] = lambda: Fa
 
     def wait() -> None:
         flowgraph.wait()
+        log.removeHandler(handler)
         ended.set()
 
     # top_block.wait() on this thread would swallow Ctrl-C.
-    waiter = threading.Thread(target=wait, daemon=True)
+    waiter = threading.Thread(target=wait)
     log.addHandler(handler)
     try:
         try:
@@ -43,9 +51,9 @@ def run_chain(chain: Sequence[Any], should_stop: Callable[[], bool] = lambda: Fa
             waiter.start()
         while not (ended.wait(_POLL_S) or errors() or should_stop()):
             pass
+        patience_s = None
     finally:
         flowgraph.stop()
-        ended.wait()
-        log.removeHandler(handler)
+        ended.wait(patience_s)
     if errors():
         raise errors()[0]

@@ -92,7 +92,7 @@ def run(args: argparse.Namespace) -> int:
             packets = file.packets(modem.frame_capacity, advance)
             settings = transmitter_settings(args)
             transmitter = blocks.Transmitter(grid, **settings, packets=packets, burst_tags=False)
-            run_chain([transmitter, emulator, receiver])
+            run_chain([transmitter, emulator, receiver], patience_s=0.5)
         wall_s, counters = time.perf_counter() - started_s, receiver.modem.counters
 
         truth = []

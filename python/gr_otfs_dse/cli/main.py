@@ -9,6 +9,7 @@ import os
 import re
 import signal
 import sys
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
@@ -58,6 +59,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(stop.code or 0)
     except KeyboardInterrupt:
         print(f"otfs-dse {name}: interrupted", file=sys.stderr)
+        if argv is None:
+            _exit_soon(INTERRUPTED)
         return INTERRUPTED
     except BrokenPipeError:
         # Whoever read the output has gone; keep Python from flushing to them again at exit.
@@ -94,6 +97,13 @@ def _answer_without_command(arguments: list[str]) -> NoReturn:
     parser.add_argument("--version", action="version", version=f"otfs-dse {__version__}")
     parser.parse_known_args(arguments[:1] or ["--help"])
     parser.error(f"the command must be one of {', '.join(COMMANDS)}, not {arguments[0]!r}")
+
+
+def _exit_soon(status: int) -> None:
+    """Python would wait for threads that are busy with a large frame. Files are tidy by now."""
+    timer = threading.Timer(0.5, os._exit, [status])
+    timer.daemon = True
+    timer.start()
 
 
 def _cause(error: Exception) -> str:

@@ -84,12 +84,11 @@ class Playback:
         if not has_header and (advice := self._rate_advice()):
             return advice
         mirror = "by leaving out --swap-iq" if self._args.swap_iq else "with --swap-iq"
-        cause = receiver.diagnose().replace("conjugate the samples", f"mend that {mirror}")
+        cause = receiver.diagnose(self.sample_rate_hz)
+        cause = cause.replace("conjugate the samples", f"mend that {mirror}")
         if has_header:
             return cause
         reading = f"{self.recording.datatype} at {self.sample_rate_hz / 1e6:g} MS/s"
-        if self.sample_rate_hz != self.grid.sample_rate_hz:
-            reading += " and resampled"
         return f"{cause} (read as {reading}, for {grid_name(self.grid)})"
 
     def _rate_advice(self) -> str | None:

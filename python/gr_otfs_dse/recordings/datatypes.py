@@ -60,7 +60,7 @@ class Datatype:
         values: np.ndarray = np.frombuffer(data, self.component)
         if self.is_integer:
             exact = np.float32 if self.component.itemsize < 4 else np.float64
-            values = (values.astype(exact) - self._midpoint) / self._full_scale
+            values = np.subtract(values, self._midpoint, dtype=exact) / self._full_scale
         with np.errstate(over="ignore", invalid="ignore"):
             return values.astype(np.float32).view(np.complex64)
 

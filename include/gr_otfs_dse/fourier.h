@@ -6,6 +6,8 @@
 #include <complex>
 #include <cstddef>
 #include <memory>
+#include <utility>
+#include <vector>
 
 namespace otfs {
 
@@ -33,8 +35,16 @@ private:
     fftwf_plan plan_;
 };
 
+struct RowTransform {
+    size_t width;  // of an input row, which is zero-filled in its middle up to `length`
+    size_t length;
+    bool inverse;
+    const float* weights;  // [2 width], on the input's real and imaginary parts; or null
+    std::vector<std::pair<size_t, size_t>> spans;  // the start and length of each part to keep
+};
+
 // Unitary transforms of each row (the input's rows lie `stride` apart) or of each column.
-void dft_rows(const Sample* input, size_t rows, size_t length, ptrdiff_t stride, bool inverse,
+void dft_rows(const RowTransform& transform, const Sample* input, size_t rows, ptrdiff_t stride,
               Sample* output);
 void dft_columns(const Sample* input, size_t length, size_t columns, bool inverse, Sample* output);
 

@@ -62,13 +62,29 @@ Array<T> filled(const Shape& shape, Kernel kernel) {
 
 void bind_fourier(py::module_& module) {
     using Strided = py::array_t<Sample, py::detail::npy_api::NPY_ARRAY_ALIGNED_>;
-    module.def("dft_rows", [](Strided rows, bool inverse) {
+    module.def("dft_rows", [](Strided rows, bool inverse, int length, const Array<float>& weights,
+                              const Array<int64_t>& spans) {
         require_shape(rows, {kAny, kAny}, "rows");
+        require_shape(spans, {kAny, 2}, "spans");
+        require(length >= rows.shape(1), "length is less than a row's");
+        require(!weights.size() || weights.size() == 2 * rows.shape(1),
+                "weights must be empty, or two for each column");
         constexpr py::ssize_t kItem = sizeof(Sample);
         if (rows.strides(1) != kItem || rows.strides(0) % kItem) rows = Samples::ensure(rows);
-        const py::ssize_t count = rows.shape(0), length = rows.shape(1);
-        return filled<Sample>({count, length}, [&](Sample* output) {
-            dft_rows(rows.data(), count, length, rows.strides(0) / kItem, inverse, output);
+        RowTransform transform{static_cast<size_t>(rows.shape(1)),
+                               static_cast<size_t>(length),
+                               inverse,
+                               weights.size() ? weights.data() : nullptr,
+                               {}};
+        py::ssize_t kept = 0;
+        for (const int64_t* span = spans.data(); span < spans.data() + spans.size(); span += 2) {
+            require(0 <= span[0] && span[0] <= span[1] && span[1] <= length,
+                    "a span lies outside the transform");
+            transform.spans.emplace_back(span[0], span[1] - span[0]);
+            kept += span[1] - span[0];
+        }
+        return filled<Sample>({rows.shape(0), kept}, [&](Sample* output) {
+            dft_rows(transform, rows.data(), rows.shape(0), rows.strides(0) / kItem, output);
         });
     });
     module.def("dft_columns", [](const Samples& grids, bool inverse) {

@@ -16,6 +16,16 @@ void copy_scaled(const Sample* input, size_t count, float scale, Sample* output)
     for (size_t i = 0; i < 2 * count; ++i) target[i] = source[i] * scale;
 }
 
+void copy_weighted(const Sample* input, size_t count, const float* weights, Sample* output) {
+    if (!weights) {
+        std::copy_n(input, count, output);
+        return;
+    }
+    const float* source = reinterpret_cast<const float*>(input);
+    float* target = reinterpret_cast<float*>(output);
+    for (size_t i = 0; i < 2 * count; ++i) target[i] = source[i] * weights[i];
+}
+
 }  // namespace
 
 FftBuffer::FftBuffer(size_t count)
@@ -48,15 +58,24 @@ void Fft::operator()(const FftBuffer& input, const FftBuffer& output) const {
                       reinterpret_cast<fftwf_complex*>(output.data()));
 }
 
-void dft_rows(const Sample* input, size_t rows, size_t length, ptrdiff_t stride, bool inverse,
+void dft_rows(const RowTransform& transform, const Sample* input, size_t rows, ptrdiff_t stride,
               Sample* output) {
-    const Fft fft(length, inverse);
+    const size_t length = transform.length, late = transform.width / 2,
+                 early = transform.width - late;
+    const Fft fft(length, transform.inverse);
     const FftBuffer before(length), after(length);
     const float scale = 1 / std::sqrt(static_cast<float>(length));
     for (size_t row = 0; row < rows; ++row) {
-        std::copy_n(input + static_cast<ptrdiff_t>(row) * stride, length, before.data());
+        const Sample* values = input + static_cast<ptrdiff_t>(row) * stride;
+        const float* weights = transform.weights;
+        copy_weighted(values, early, weights, before.data());
+        copy_weighted(values + early, late, weights ? weights + 2 * early : nullptr,
+                      before.data() + length - late);
         fft(before, after);
-        copy_scaled(after.data(), length, scale, output + row * length);
+        for (const auto& [start, count] : transform.spans) {
+            copy_scaled(after.data() + start, count, scale, output);
+            output += count;
+        }
     }
 }
 

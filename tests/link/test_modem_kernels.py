@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gr_otfs_dse._native import modem
+from gr_otfs_dse.waveform.fourier import dft_rows
 from support.frames import gaussian
 
 pytestmark = pytest.mark.native
@@ -71,7 +72,7 @@ def test_wiener_filter(instruction_set):
 CELLS = np.arange(12, dtype=np.int32).reshape(2, 6)
 DICTIONARY = [samples(4, 5), reals(5), reals(modem.PULSE_PHASES + 1, 14), 0.01]
 GOOD_CALLS = {
-    "dft_rows": [samples(3, 8), True],
+    "dft_rows": [samples(3, 8), True, 9, reals(16), np.array([[1, 4], [0, 9]])],
     "dft_columns": [samples(2, 3, 8), False],
     "path_response": [reals(2, 9), RNG.normal(size=(2, 5)), 3, 8, 0.9],
     "apply_response": [reals(2, 9), samples(2, 3, 8), samples(3, 8)],
@@ -142,6 +143,4 @@ def test_bad_arguments_raise_or_work_but_never_touch_other_memory(name, data):
 @pytest.mark.parametrize("view", [*ARRAY_FAULTS[:2], ARRAY_FAULTS[4], ARRAY_FAULTS[8], misaligned])
 def test_strided_input_is_read_correctly(view):
     rows = view(samples(5, 12))
-    np.testing.assert_allclose(
-        modem.dft_rows(rows, False), np.fft.fft(rows, norm="ortho"), atol=1e-5
-    )
+    np.testing.assert_allclose(dft_rows(rows), np.fft.fft(rows, norm="ortho"), atol=1e-5)

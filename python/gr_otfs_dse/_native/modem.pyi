@@ -7,7 +7,9 @@ _Array = NDArray[Any]
 _Samples = NDArray[np.complex64]
 PULSE_PHASES: int
 
-def dft_rows(rows: _Array, inverse: bool, /) -> _Samples: ...
+def dft_rows(
+    rows: _Array, inverse: bool, length: int, weights: _Array, spans: _Array, /
+) -> _Samples: ...
 def dft_columns(grids: _Array, inverse: bool, /) -> _Samples: ...
 def path_response(
     polynomials: _Array, paths: _Array, symbols: int, subcarriers: int, duty: float, /

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import ComplexArray
 from .._native import modem
-from ..waveform.fourier import dft_rows
+from ..waveform.fourier import band_spans, dft_rows
 from ..waveform.grid import Grid
 from .bases import MAX_TERMS, doppler_basis, symbol_polynomials
 from .dense import real_times_complex
@@ -83,8 +83,7 @@ def _dense_response(taps: DenseTaps, grid: Grid, terms: int) -> ComplexArray:
     count, bins = len(taps.coefficients), grid.delay_bins
     impulses = np.zeros((count, 2 * bins), np.complex64)
     impulses[:, taps.half_bins] = taps.coefficients * np.float32(math.sqrt(2 * bins))
-    spectra = dft_rows(impulses)
-    band = np.concatenate([spectra[:, : (bins + 1) // 2], spectra[:, 2 * bins - bins // 2 :]], 1)
+    band = dft_rows(impulses, keep=band_spans(bins, 2 * bins))
     synthesis = doppler_basis(grid, taps.doppler_half_width, taps.averaged).synthesis
     functions = synthesis[:terms, :, :count].reshape(-1, count)
     return real_times_complex(functions, band).reshape(-1, *grid.shape)

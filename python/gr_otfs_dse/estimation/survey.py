@@ -30,7 +30,7 @@ class Survey:
     doppler_half_width: int  # bins
 
 
-def _power(values: ComplexArray) -> RealArray:
+def _power(values: np.ndarray) -> RealArray:
     magnitude = np.abs(values)
     return magnitude * magnitude
 

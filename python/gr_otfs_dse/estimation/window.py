@@ -62,7 +62,9 @@ class ResponseWindow:
         self.band_centre = -0.5 if bins % 2 == 0 else 0.0
         self.scale = bins**-0.5 if averaged else math.sqrt(symbols) / layout.amplitude
         self._factors = (self.scale * self.centring(self.offsets).conj()).astype(np.complex64)
-        self._columns = (self.offsets + (0 if averaged else layout.delay_bin)) % bins
+        start = (first + (0 if averaged else layout.delay_bin)) % bins
+        stop = start + len(self.offsets)
+        self._spans = [(start, min(stop, bins)), (0, max(stop - bins, 0))]
 
         # Symbol periods by which each column is later than the one before.
         self.tilt = 0.0 if averaged else grid.delay_resolution_s / grid.symbol_period_s
@@ -76,17 +78,14 @@ class ResponseWindow:
 
     def observe(self, time_frequency: ComplexArray) -> ComplexArray:
         """Cut the [N, columns] window out of a received grid, or out of H if `averaged`."""
-        if self.has_data:
-            time_frequency = (time_frequency.view(np.float32) * self._taper.repeat(2)).view(
-                np.complex64
-            )
-        return dft_rows(time_frequency, inverse=True).take(self._columns, axis=1) * self._factors
+        cut = dft_rows(time_frequency, inverse=True, weights=self._taper, keep=self._spans)
+        return cut * self._factors
 
     def _pulse(self, delay_bins: np.ndarray, taper_power: int = 1) -> RealArray:
         """The window's real response that far from a path, at the native table's steps."""
         bins, steps = self.grid.delay_bins, modem.PULSE_PHASES
         spectrum = np.zeros(bins * steps)
-        spectrum[np.rint(np.fft.fftfreq(bins) * bins).astype(int)] = self._taper**taper_power
+        spectrum[np.rint(np.fft.fftfreq(bins, 1.0) * bins).astype(int)] = self._taper**taper_power
         fine = np.fft.ifft(spectrum) * steps
         values = fine[np.rint(delay_bins * steps).astype(int) % len(fine)]
         return (values * self.centring(delay_bins).conj()).real.astype(np.float32)

@@ -17,7 +17,7 @@ from .diagnosis import Diagnosis
 from .format import header_codeword
 from .frame_job import FrameJob, FrameResult
 from .packets import Reassembler
-from .report import Counters, ReceivedFrame
+from .report import Counters, Packet, ReceivedFrame
 from .search import FrameSearch
 
 RECEIVER_DETECTORS = ("lmmse", "iterative")
@@ -163,7 +163,8 @@ class Receiver:
             self._deliver(self._running.popleft().result())
 
     def _deliver(self, result: FrameResult) -> None:
-        packets, report, counters = [], result.report, self.counters
+        packets: list[Packet] = []
+        report, counters = result.report, self.counters
         if result.header and result.payload:
             payload = result.payload
             packets, whole = self._reassembler.accept(

@@ -1,16 +1,46 @@
 """Unitary DFTs: on FFTW for single precision, otherwise in double precision."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from .._arrays import ComplexArray
+from .._arrays import ComplexArray, RealArray
 from .._native import modem
 
+Spans = Sequence[tuple[int, int]]
+_NO_WEIGHTS = np.zeros(0, np.float32)
 
-def dft_rows(values: ComplexArray, inverse: bool = False) -> ComplexArray:
-    """Transform along the last axis."""
-    if values.dtype != np.complex64 or not values.size:
-        return _double(values, -1, inverse)
-    return modem.dft_rows(values.reshape(-1, values.shape[-1]), inverse).reshape(values.shape)
+
+def band_spans(bins: int, length: int) -> Spans:
+    """Where `bins` subcarriers centred on 0 lie in a DFT of `length`."""
+    return (0, (bins + 1) // 2), (length - bins // 2, length)
+
+
+def dft_rows(
+    values: ComplexArray,
+    inverse: bool = False,
+    *,
+    weights: RealArray | None = None,
+    length: int | None = None,
+    keep: Spans | None = None,
+) -> ComplexArray:
+    """Transform along the last axis.
+
+    The options each save a pass over memory: multiply by `weights`, spread over the `band_spans`
+    of `length`, transform, and join the (start, stop) spans in `keep`.
+    """
+    width = values.shape[-1]
+    length = length or width
+    keep = keep or [(0, length)]
+    if values.dtype == np.complex64 and values.size:
+        factors = _NO_WEIGHTS if weights is None else weights.astype(np.float32).repeat(2)
+        rows = modem.dft_rows(values.reshape(-1, width), inverse, length, factors, np.array(keep))
+        return rows.reshape(*values.shape[:-1], -1)
+    weighted = values if weights is None else values * weights
+    if length > width:
+        weighted = np.insert(weighted, [(width + 1) // 2] * (length - width), 0, axis=-1)
+    whole = _double(weighted, -1, inverse)
+    return np.concatenate([whole[..., start:stop] for start, stop in keep], axis=-1)
 
 
 def dft_columns(values: ComplexArray, inverse: bool = False) -> ComplexArray:

@@ -135,7 +135,7 @@ class Grid:
     @property
     def subcarrier_frequencies_hz(self) -> RealArray:
         """Each subcarrier's baseband frequency in samples: the upper half is negative."""
-        return np.fft.fftfreq(self.delay_bins) * self.bandwidth_hz
+        return np.fft.fftfreq(self.delay_bins, self.delay_resolution_s)
 
 
 PRESETS = {

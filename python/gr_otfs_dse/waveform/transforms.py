@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import ComplexArray
 from .._native import modem
-from .fourier import dft_columns, dft_rows
+from .fourier import band_spans, dft_columns, dft_rows
 from .grid import Grid
 
 
@@ -46,16 +46,13 @@ def finite_frame(values: ArrayLike, name: str, grid: Grid) -> ComplexArray:
 def heisenberg(time_frequency: ArrayLike, grid: Grid) -> ComplexArray:
     """Turn [..., N, M] subcarriers into [..., frame_len] samples, with rectangular pulses."""
     carriers = _as_complex(time_frequency, "time_frequency", grid.shape)
-    positive, negative = (grid.delay_bins + 1) // 2, grid.delay_bins // 2
-    spectrum = np.zeros((*carriers.shape[:-1], grid.fft_len), carriers.dtype)
-    spectrum[..., :positive] = carriers[..., :positive]
-    spectrum[..., grid.fft_len - negative :] = carriers[..., positive:]
-    samples = dft_rows(spectrum, inverse=True)
-    batch = carriers.shape[:-2]
-    if grid.prefix != "symbol":
-        samples = samples.reshape(*batch, grid.doppler_bins * grid.fft_len)
-    prefix = samples[..., samples.shape[-1] - grid.prefix_len :]
-    return np.concatenate([prefix, samples], axis=-1).reshape(*batch, grid.frame_len)
+    length, batch = grid.fft_len, carriers.shape[:-2]
+    own_prefix = (length - grid.prefix_len if grid.prefix == "symbol" else length, length)
+    symbols = dft_rows(carriers, inverse=True, length=length, keep=[own_prefix, (0, length)])
+    samples = symbols.reshape(*batch, grid.doppler_bins * grid.symbol_len)
+    if grid.prefix != "frame":
+        return samples
+    return np.concatenate([samples[..., samples.shape[-1] - grid.prefix_len :], samples], axis=-1)
 
 
 def wigner(samples: ArrayLike, grid: Grid) -> ComplexArray:
@@ -63,10 +60,7 @@ def wigner(samples: ArrayLike, grid: Grid) -> ComplexArray:
     frames = _as_complex(samples, "samples", (grid.frame_len,))
     body = frames[..., grid.frame_len - grid.doppler_bins * grid.symbol_len :]
     symbols = body.reshape(*frames.shape[:-1], grid.doppler_bins, grid.symbol_len)
-    spectrum = dft_rows(symbols[..., -grid.fft_len :])
-    positive, negative = (grid.delay_bins + 1) // 2, grid.delay_bins // 2
-    halves = [spectrum[..., :positive], spectrum[..., grid.fft_len - negative :]]
-    return np.concatenate(halves, axis=-1)
+    return dft_rows(symbols[..., -grid.fft_len :], keep=band_spans(grid.delay_bins, grid.fft_len))
 
 
 def modulate(symbols: ArrayLike, grid: Grid) -> ComplexArray:

@@ -112,7 +112,8 @@ def test_what_the_recording_tells_is_in_the_cause(otfs_dse, content, name, optio
 
 def test_the_true_rate_is_named_even_after_resampling_by_a_wrong_one(otfs_dse, content):
     otfs_dse("tx in -o r.cf32 --sample-rate 14.4M")
-    assert "as if sampled at 14.4 MS/s" in otfs_dse("rx r.cf32 --sample-rate 12M").err
+    named = otfs_dse("rx r.cf32 --sample-rate 12M").err.split("as if sampled at ")[1].split()[0]
+    assert float(named) == pytest.approx(14.4, abs=12 / 768)  # symbols are timed to one sample
 
 
 def test_a_wav_at_another_rate_off_centre_and_swapped(otfs_dse, samples, content):

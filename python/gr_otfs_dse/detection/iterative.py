@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import ComplexArray
+from .._arrays import ComplexArray, power_of
 from ..waveform.pilots import pilot_layout
 from .alphabet import qam_posterior
 from .linear import Belief, LinearDetector
@@ -51,7 +51,7 @@ def uncoded_posterior(
     noisy: ComplexArray = layout.extract(evidence.symbols)
     means, variance = qam_posterior(noisy, evidence.variance, modulation)
     # The linear stage knows nothing of its errors in the channel; the scatter shows them.
-    seen = float(np.mean(np.abs(noisy - means) ** 2)) + variance
+    seen = float(np.mean(power_of(noisy - means))) + variance
     if seen > 1.03 * evidence.variance:
         evidence = Belief(evidence.symbols, seen)
         means, variance = qam_posterior(noisy, seen, modulation)

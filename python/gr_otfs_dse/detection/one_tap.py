@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import ComplexArray
+from .._arrays import ComplexArray, power_of
 from .._native import modem
 
 _TINY = 1e-30
@@ -12,8 +12,9 @@ def one_tap_lmmse(
     received: ComplexArray, response: ComplexArray, noise_variance: float
 ) -> ComplexArray:
     """X[n,m] = conj(H) Y / (|H|^2 + noise_variance), for symbols of unit energy."""
-    power = response.real**2 + response.imag**2
-    return response.conj() * received * (1 / (power + max(float(noise_variance), _TINY)))
+    return (
+        response.conj() * received * (1 / (power_of(response) + max(float(noise_variance), _TINY)))
+    )
 
 
 def lmmse_gain(response: ComplexArray, noise_variance: float) -> float:

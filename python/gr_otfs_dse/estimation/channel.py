@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import ComplexArray
+from .._arrays import ComplexArray, power_of
 from .._checks import one_of
 from ..waveform.grid import Grid
 from ..waveform.transforms import finite_frame, isfft
@@ -62,7 +62,7 @@ class Estimator:
             tolerated, explainable = math.inf, None
             if survey and may_be_dense:
                 tolerated = survey.whitened_noise + _SIGNIFICANT_DEVIATIONS * whitened.size**0.5
-                energy = float(np.square(whitened.view(np.float32)).sum())
+                energy = float(power_of(whitened).sum())
                 tolerated += _DENSE_ERROR_FLOOR * energy
                 explainable = energy - tolerated
             kind = PilotFrameDictionary if window.on_symbol_edge else OffGridDictionary
@@ -93,7 +93,7 @@ class Estimator:
 
 def _quiet_level(residual: ComplexArray, window: ResponseWindow) -> float:
     """The noise in a window too small to survey, from the columns that data reaches least."""
-    powers = np.mean(np.abs(residual) ** 2, axis=0, dtype=float)
+    powers = np.mean(power_of(residual), axis=0, dtype=float)
     return float(np.median(powers)) / window.taper_gain
 
 
@@ -133,7 +133,7 @@ def refine_estimate(
     `sent` is the detected frame, and `unexplained` what is left of the received one after passing
     `sent` through `estimate`, whose mean response is `one_tap`. All three are [N, M] subcarriers.
     """
-    power = float(np.square(sent.view(np.float32)).mean()) * 2
+    power = float(power_of(sent).mean())
     measured = one_tap + sent.conj() * unexplained * np.float32(1 / max(power, 1e-30))
     method = "dense" if estimate.dense is not None else estimate.method
     tracked = estimate.clock_offset is not None

@@ -7,7 +7,7 @@ term of their own, since a drifting path is a slow handover between neighbouring
 
 import numpy as np
 
-from .._arrays import ComplexArray, RealArray
+from .._arrays import ComplexArray, RealArray, power_of
 from .._native import modem
 from ..channel.path import Path
 from ..waveform.grid import Grid
@@ -100,7 +100,7 @@ def _with_margin(half_width: int, grid: Grid) -> int:
 def _peaks(fitted: ComplexArray, slopes: ComplexArray, window: ResponseWindow) -> list[Path]:
     """Each peak of the delay profile, with its mean Doppler shift and its share of the power."""
     grid = window.grid
-    power = (fitted.real**2 + fitted.imag**2).sum(axis=0)
+    power = power_of(fitted).sum(axis=0)
     turning = (fitted.conj() * slopes).imag.sum(axis=0)
     padded = np.concatenate([[0], power, [0]])
     is_peak = (power >= padded[:-2]) & (power > padded[2:]) & (power > _SUMMARY_RANGE * power.max())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import ComplexArray, RealArray
+from .._arrays import ComplexArray, RealArray, power_of
 from ..waveform.fourier import dft_columns
 from ..waveform.grid import Grid
 from ..waveform.transforms import finite_frame, isfft
@@ -25,7 +25,7 @@ def pilot_map(time_frequency: ComplexArray, grid: Grid) -> DelayDopplerMap:
     window = response_window(grid)
     spectrum = np.fft.fftshift(dft_columns(window.observe(time_frequency)), axes=0)
     return DelayDopplerMap(
-        np.abs(spectrum) ** 2 / np.float32(grid.doppler_bins),
+        power_of(spectrum) / np.float32(grid.doppler_bins),
         window.offsets * grid.delay_resolution_s,
         np.fft.fftshift(np.fft.fftfreq(grid.doppler_bins, grid.symbol_period_s)),
     )

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._arrays import ComplexArray, RealArray
+from .._arrays import ComplexArray, RealArray, power_of
 from ..waveform.fourier import dft_columns
 from .window import MIN_SURVEYED_SYMBOLS, ResponseWindow
 
@@ -28,11 +28,6 @@ class Survey:
     noise_variance: float  # without the data that leaks into the guard
     delay_profile: RealArray  # the channel's power in each column; 0 where none stands out
     doppler_half_width: int  # bins
-
-
-def _power(values: np.ndarray) -> RealArray:
-    magnitude = np.abs(values)
-    return magnitude * magnitude
 
 
 def _lower_quartile(values: RealArray) -> float:
@@ -62,12 +57,12 @@ def _quiet_doppler_bins(power: RealArray) -> np.ndarray:
 def survey_window(observation: ComplexArray, window: ResponseWindow) -> Survey:
     symbols, columns = observation.shape
     spectrum = dft_columns(observation * _hann(symbols))
-    power = _power(spectrum)
+    power = power_of(spectrum)
     dynamic_range = _DYNAMIC_RANGE_ON_EDGE if window.on_symbol_edge else _DYNAMIC_RANGE
     floor = np.float32(power.max() * dynamic_range + 1e-30)
 
     # A Hann taper across the subcarriers takes the tails off the data's and the pilot's pulses.
-    tapered = _power(spectrum[:, :-2] + spectrum[:, 2:] + 2 * spectrum[:, 1:-1])
+    tapered = power_of(spectrum[:, :-2] + spectrum[:, 2:] + 2 * spectrum[:, 1:-1])
     quiet = _quiet_doppler_bins(tapered + floor)
     measured = power[quiet].mean(axis=0)
     tapered_noise = tapered[quiet].mean(axis=0) / 6

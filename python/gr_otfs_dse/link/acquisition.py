@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import ComplexArray, RealArray
+from .._arrays import ComplexArray, RealArray, power_of
 from .._native import modem
 from ..waveform.fourier import dft_rows
 from ..waveform.grid import Grid
@@ -51,14 +51,14 @@ class Acquirer:
         centred = modem.derotate(samples, dc, variance**-0.5, fraction)
         spectra = dft_rows(centred.reshape(SEGMENTS, length))
         steps = self._steps(spectra).sum(axis=0)
-        likeness = np.abs(dft_rows(dft_rows(steps) * self._matched_steps, inverse=True))
+        likeness = power_of(dft_rows(dft_rows(steps) * self._matched_steps, inverse=True))
         shift = int(likeness.argmax())
         turned = np.concatenate([steps[shift:], steps[:shift]])
-        chance = float(np.square(np.abs(turned[self._bins])).sum()) / length
-        if not likeness[shift] ** 2 > _CONFIRMED * chance:
+        chance = float(power_of(turned[self._bins]).sum()) / length
+        if not likeness[shift] > _CONFIRMED * chance:
             return None
         aligned = np.concatenate([spectra[:, shift:], spectra[:, :shift]], axis=1)
-        profile = np.square(np.abs(dft_rows(aligned * self._matched, inverse=True))).sum(axis=0)
+        profile = power_of(dft_rows(aligned * self._matched, inverse=True)).sum(axis=0)
         whole_bins = (shift + length // 2) % length - length // 2
         return Lock(self._timing(profile), fraction + whole_bins / length)
 

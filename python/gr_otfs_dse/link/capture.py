@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import ComplexArray
+from .._arrays import ComplexArray, power_of
 from .._native import modem
 from ..waveform.grid import Grid
 from ..waveform.pilots import pilot_layout
@@ -63,7 +63,7 @@ def _blank_tones(received: ComplexArray) -> None:
     sampled = received[:: max(1, len(received) // _SYMBOLS_SAMPLED)]
     if len(sampled) < _SYMBOLS_SAMPLED // 2 or sampled.shape[1] < 8 * _NEIGHBOUR_BINS:
         return
-    power = np.square(np.abs(sampled)).sum(axis=0)
+    power = power_of(sampled).sum(axis=0)
     wrapped = np.concatenate([power[-_NEIGHBOUR_BINS:], power, power[:_NEIGHBOUR_BINS]])
     around = np.maximum(wrapped[: len(power)], wrapped[-len(power) :])
     tones = (power > _TONE_OVER_NEIGHBOURS * around) & (power > 2 * power.mean())

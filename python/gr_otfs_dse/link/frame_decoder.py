@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import ComplexArray
+from .._arrays import ComplexArray, power_of
 from ..detection.alphabet import qam_posterior
 from ..detection.iterative import ROUNDS, IterativeDetector
 from ..detection.linear import Belief, LinearDetector, blank_belief
@@ -107,7 +107,7 @@ class FrameDecoder:
         word = header_codeword(self._grid)
         seen = evidence.symbols.take(word.cells[0])
         if self.header is None:
-            power = max(float(np.square(seen.view(np.float32)).mean()) * 2, 1e-20)
+            power = max(float(power_of(seen).mean()), 1e-20)
             # Scaled for a poor signal, so that a good one cannot saturate the ratios either.
             soft = word.soft_bits(evidence.symbols, max(power - 1, 1), count=1)
             self._accept(unpack_header(word.decode(soft).info[0]))
@@ -116,7 +116,7 @@ class FrameDecoder:
         gain = complex((seen * self._header_symbols.conj()).mean())
         self._gain = gain if abs(gain) > 1e-9 else 1
         errors = seen / np.complex64(self._gain) - self._header_symbols
-        self._variance = max(float(np.square(errors.view(np.float32)).mean()) * 2, 1e-9)
+        self._variance = max(float(power_of(errors).mean()), 1e-9)
 
     def _accept(self, header: Header | None) -> None:
         if header is None:

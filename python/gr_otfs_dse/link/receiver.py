@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import keep_freed_memory
 from .._checks import one_of, whole_number
 from ..estimation.channel import METHODS, Estimator
 from ..waveform.grid import Grid
@@ -28,12 +29,6 @@ _LIVE_BACKLOG = 6  # frames: rides out a scheduler's hiccup
 
 def _usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _keep_freed_memory() -> None:
-    """glibc hands frame-sized arrays back to the kernel, and faults them in again for each frame,
-    until it has seen a larger one freed."""
-    np.empty(30 << 20, np.uint8)
 
 
 class Receiver:
@@ -75,7 +70,7 @@ class Receiver:
         self._diagnosis = Diagnosis(grid)
         self._running: deque[Future[FrameResult]] = deque()
         self._finished: list[ReceivedFrame] = []
-        _keep_freed_memory()
+        keep_freed_memory()
 
     def __enter__(self) -> "Receiver":
         return self

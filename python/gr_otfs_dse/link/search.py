@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._arrays import ComplexArray
+from .._arrays import ComplexArray, power_of
 from .._native import modem
 from ..waveform.grid import Grid
 from .acquisition import Acquirer, Lock
@@ -92,15 +92,15 @@ class FrameSearch:
         first_hop = self._next_hop - 2 * _SPAN
         self._scores, self._next_hop = scores[-2 * _SPAN :], self._next_hop + len(fresh)
 
-        sizes = np.abs(scores)
+        sizes = power_of(scores)
         inner = sizes[_SPAN:-_SPAN]
-        if inner.max() ** 2 <= DETECTION_THRESHOLD:
+        if inner.max() <= DETECTION_THRESHOLD:
             return
         rising, falling = (
             inner > sizes[_SPAN - 1 : -_SPAN - 1],
             inner >= sizes[_SPAN + 1 : 1 - _SPAN],
         )
-        for index in np.flatnonzero((inner**2 > DETECTION_THRESHOLD) & rising & falling).tolist():
+        for index in np.flatnonzero((inner > DETECTION_THRESHOLD) & rising & falling).tolist():
             if sizes[index : index + 2 * _SPAN + 1].argmax() == _SPAN:
                 self._confirm((first_hop + index + _SPAN) * hop, complex(scores[index + _SPAN]))
 

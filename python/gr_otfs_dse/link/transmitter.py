@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .._arrays import ComplexArray
+from .._arrays import ComplexArray, keep_freed_memory
 from .._checks import real_number
 from .._native import modem
 from ..waveform.grid import Grid
@@ -64,6 +64,7 @@ class Transmitter:
         self.frame_len = air_frame_len(grid)
         self.frame_capacity = self._capacity - PACKET_OVERHEAD_BYTES
         self._fragmenter = Fragmenter()
+        keep_freed_memory()
 
         layout = pilot_layout(grid)
         self._cells = layout.pilot_frame()

@@ -9,6 +9,7 @@ namespace otfs::ldpc {
 
 constexpr int kMaxLifting = 384;
 constexpr int kMaxColumns = 68;
+constexpr int kMaxDegree = 19;  // Edges in a row.
 constexpr int kMaxCodedBits = 1 << 20;
 constexpr int kCoreRows = 4;          // Rows that every rate uses.
 constexpr int kPuncturedColumns = 2;  // Information columns that are never sent.

@@ -24,7 +24,7 @@ void check(const Code& code) {
     require(code.rows.size() >= kCoreRows && code.columns() <= kMaxColumns,
             "the number of rows is out of range");
     for (const Row& row : code.rows) {
-        require(row.size() >= 2, "a row needs two edges");
+        require(row.size() >= 2 && row.size() <= kMaxDegree, "a row's length is out of range");
         int previous = -1;
         for (const Edge& edge : row) {
             require(edge.column > previous && edge.column < code.columns(),

@@ -62,9 +62,9 @@ struct alignas(kMaxLanes) Verdicts {
     int8_t to_others[kMaxLifting];
 };
 
-// Replaces the messages of kStrands vectors of checks by those from the bits, and weighs them.
+// Forms the answers of kStrands vectors of checks, and keeps a copy of the beliefs that they saw.
 HWY_INLINE void listen(const Rule& rule, const int8_t* const* sources, int degree, int first,
-                       int8_t* HWY_RESTRICT messages, Verdicts& verdicts) {
+                       const int8_t* messages, int8_t* HWY_RESTRICT seen, Verdicts& verdicts) {
     Magnitude weakest[kStrands], others[kStrands];
     Soft parity[kStrands];
     for (int strand = 0; strand < kStrands; ++strand) {
@@ -73,10 +73,11 @@ HWY_INLINE void listen(const Rule& rule, const int8_t* const* sources, int degre
     }
     for (int edge = 0; edge < degree; ++edge) {
         const int8_t* source = sources[edge] + first;
-        for (int strand = 0; strand < kStrands; ++strand, messages += kLanes) {
+        for (int strand = 0; strand < kStrands; ++strand) {
+            const int at = (edge * kStrands + strand) * kLanes;
             const Soft belief = hn::LoadU(ds, source + strand * kLanes);
-            const Soft heard = hn::SaturatedSub(belief, hn::Load(ds, messages));
-            hn::Store(heard, ds, messages);
+            const Soft heard = hn::SaturatedSub(belief, hn::Load(ds, messages + at));
+            hn::Store(belief, ds, seen + at);
             const Magnitude size = magnitude(heard);
             others[strand] = rough_box_plus(rule, others[strand], hn::Max(size, weakest[strand]));
             weakest[strand] = hn::Min(size, weakest[strand]);
@@ -97,10 +98,11 @@ HWY_INLINE void listen(const Rule& rule, const int8_t* const* sources, int degre
     }
 }
 
-// Adds the checks' answers to the beliefs. Only the part that saturation let in is remembered,
-// so that the next iteration takes out no more than this one put in.
+// Adds the checks' answers to the beliefs. Only the change that saturation let in is remembered,
+// so a belief stays the exact sum of its input and its messages. Any leak from that sum makes
+// nearly decoded words collapse.
 HWY_INLINE void answer(const Verdicts& verdicts, int8_t* const* columns, int degree, int first,
-                       int lifting, int8_t* HWY_RESTRICT messages) {
+                       int lifting, const int8_t* seen, int8_t* HWY_RESTRICT messages) {
     Magnitude weakest[kStrands];
     Soft to_weakest[kStrands], to_others[kStrands];
     for (int strand = 0; strand < kStrands; ++strand) {
@@ -111,12 +113,14 @@ HWY_INLINE void answer(const Verdicts& verdicts, int8_t* const* columns, int deg
     }
     for (int edge = 0; edge < degree; ++edge) {
         int8_t* column = columns[edge] + first;
-        for (int strand = 0; strand < kStrands; ++strand, messages += kLanes) {
-            const Soft heard = hn::Load(ds, messages);
+        for (int strand = 0; strand < kStrands; ++strand) {
+            const int at = (edge * kStrands + strand) * kLanes;
+            const Soft before = hn::Load(ds, seen + at), message = hn::Load(ds, messages + at);
+            const Soft heard = hn::SaturatedSub(before, message);
             const auto is_weakest = hn::RebindMask(ds, hn::Eq(magnitude(heard), weakest[strand]));
             const Soft reply = hn::IfThenElse(is_weakest, to_weakest[strand], to_others[strand]);
-            const Soft belief = hn::SaturatedAdd(heard, with_sign(reply, heard));
-            hn::Store(hn::Sub(belief, heard), ds, messages);
+            const Soft belief = hn::SaturatedAdd(before, hn::Sub(with_sign(reply, heard), message));
+            hn::Store(hn::Add(message, hn::Sub(belief, before)), ds, messages + at);
             hn::Store(belief, ds, column + strand * kLanes);
             hn::StoreU(belief, ds, column + strand * kLanes + lifting);
         }
@@ -150,8 +154,9 @@ Tally update_layers(const Code& code, const Rule rule, Beliefs& beliefs) {
     int8_t* messages = beliefs.messages.get();
     Tally tally;
     Verdicts verdicts;
-    const int8_t* sources[kMaxColumns];
-    int8_t* columns[kMaxColumns];
+    alignas(kMaxLanes) int8_t seen[kMaxDegree * kMaxLifting];
+    const int8_t* sources[kMaxDegree];
+    int8_t* columns[kMaxDegree];
     for (const Row& layer : code.layers) {
         const int degree = static_cast<int>(layer.size());
         for (int index = 0; index < degree; ++index) {
@@ -161,10 +166,12 @@ Tally update_layers(const Code& code, const Rule rule, Beliefs& beliefs) {
             beliefs.rotation[edge.column] = edge.shift;
         }
         for (int first = 0; first < lifting; first += kStep) {
-            listen(rule, sources, degree, first, messages + first * degree, verdicts);
+            listen(rule, sources, degree, first, messages + first * degree, seen + first * degree,
+                   verdicts);
         }
         for (int first = 0; first < lifting; first += kStep) {
-            answer(verdicts, columns, degree, first, lifting, messages + first * degree);
+            answer(verdicts, columns, degree, first, lifting, seen + first * degree,
+                   messages + first * degree);
         }
         messages += degree * beliefs.width;
         weigh(rule, verdicts, lifting, tally);
@@ -174,7 +181,7 @@ Tally update_layers(const Code& code, const Rule rule, Beliefs& beliefs) {
 
 bool is_codeword(const Code& code, const Beliefs& beliefs) {
     const Soft zero = hn::Zero(ds);
-    const int8_t* sources[kMaxColumns];
+    const int8_t* sources[kMaxDegree];
     for (const Row& layer : code.layers) {
         const size_t degree = layer.size();
         for (size_t edge = 0; edge < degree; ++edge) sources[edge] = beliefs.shifted(layer[edge]);

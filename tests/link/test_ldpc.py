@@ -127,6 +127,17 @@ def test_confident_wrong_bits_are_corrected(instruction_set, rate, flipped):
     assert np.array_equal(decoded.posterior < 0, coded)
 
 
+@pytest.mark.parametrize("error_db", [0, 2, 4])
+@pytest.mark.parametrize(("rate", "ebn0_db"), [(1 / 3, 0.7), (1 / 2, 1.2), (3 / 4, 2.7)])
+def test_words_do_not_collapse_once_their_beliefs_saturate(rate, ebn0_db, error_db):
+    code = code_at(8448, rate)
+    info, llrs = received(code, 200, ebn0_db)
+    decoded = code.decode(quantized(llrs * 10 ** (error_db / 10)))
+    # At 4 dB, twice the error that the decoder corrects for, a word may keep a few wrong bits.
+    allowed = 0 if error_db <= 2 else code.info_bits // 100
+    assert np.unpackbits(decoded.info ^ info, axis=1).sum(axis=1).max() <= allowed
+
+
 @pytest.mark.parametrize("rate", RATES)
 @pytest.mark.parametrize("info_bits", [8, 128, 1000, 8448])
 def test_undecided_bits_are_never_ok(instruction_set, info_bits, rate):

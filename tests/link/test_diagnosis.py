@@ -1,9 +1,12 @@
+import re
+
 import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
 import gr_otfs_dse as otfs
 from gr_otfs_dse.link import header
+from gr_otfs_dse.waveform.grid import PRESETS
 from support.impairments import white_noise
 from support.modem import one_packet_a_frame, payloads, receive, send
 
@@ -46,3 +49,13 @@ def test_frames_of_a_later_format_ask_for_an_update(monkeypatch):
         patch.setattr(header, "FORMAT_VERSION", 2)
         samples = send(GRID, [b"x"])
     assert "format 2" in receive(GRID, samples)[1].diagnose()
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("ratio", [(5, 4), (15, 16), (2, 1)])
+def test_a_wrong_sample_rate_is_measured_on_every_preset(preset, ratio):
+    grid = PRESETS[preset]
+    samples = one_packet_a_frame(np.random.default_rng(2), grid, 300_000 // grid.frame_len)[1]
+    cause = receive(grid, resample_poly(samples, *ratio))[1].diagnose()
+    stated = float(re.search(r"as if sampled at (\S+) MS/s", cause)[1])
+    assert stated * 1e6 == pytest.approx(grid.sample_rate_hz * ratio[0] / ratio[1], rel=0.005)

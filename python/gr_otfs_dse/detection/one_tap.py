@@ -12,9 +12,8 @@ def one_tap_lmmse(
     received: ComplexArray, response: ComplexArray, noise_variance: float
 ) -> ComplexArray:
     """X[n,m] = conj(H) Y / (|H|^2 + noise_variance), for symbols of unit energy."""
-    return (
-        response.conj() * received * (1 / (power_of(response) + max(float(noise_variance), _TINY)))
-    )
+    shrinking = 1 / (power_of(response) + max(float(noise_variance), _TINY))
+    return response.conj() * received * shrinking
 
 
 def lmmse_gain(response: ComplexArray, noise_variance: float) -> float:

@@ -51,7 +51,12 @@ def _quiet_doppler_bins(power: RealArray) -> np.ndarray:
     sectors = power[symbols // 8 : symbols // 8 + 3 * quarter].reshape(3, quarter, columns)
     scale = np.minimum(sectors.sum(axis=1).min(axis=0), power.sum(axis=0) / 4)
     loudness = (power / scale).sum(axis=1)
-    return loudness <= _lower_quartile(loudness) * (1 + 7 / np.sqrt(columns))
+    quiet = loudness <= _lower_quartile(loudness) * (1 + 7 / np.sqrt(columns))
+    # A weak Doppler spectrum shows only in several neighbouring bins together.
+    capped = np.minimum(loudness, loudness[quiet].max())
+    together = np.convolve(np.concatenate([capped[-3:], capped, capped[:3]]), np.ones(7), "valid")
+    quieter = quiet & (together <= _lower_quartile(together) * (1 + 3.2 / np.sqrt(columns)))
+    return quieter if np.count_nonzero(quieter) >= quarter else quiet
 
 
 def survey_window(observation: ComplexArray, window: ResponseWindow) -> Survey:
@@ -78,7 +83,8 @@ def survey_window(observation: ComplexArray, window: ResponseWindow) -> Survey:
 
     excess = tapered.mean(axis=0) / 6 - tapered_noise
     profile = np.zeros(columns, np.float32)
-    profile[1:-1] = np.where(excess > 1.5 * spread * tapered_noise, excess, 0)
+    doubt = spread * (4 * tapered_noise - 2.5 * np.minimum(tapered_noise, 1.5 * noise))
+    profile[1:-1] = np.where(excess > doubt, excess, 0)
     return Survey(
         column_variance=variance,
         weights=1 / np.sqrt(cautious),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import ComplexArray
+from .._arrays import ComplexArray, power_of
 from .._native import modem
 from ..waveform.grid import PRESETS, Grid
 from .format import Scheme
@@ -12,7 +12,7 @@ from .search import FrameSearch
 _EXCERPT_LEN = 1 << 19  # holds a preamble of any preset's back-to-back frames
 _FADING_LOSS_DB = 8.0  # fading alone seldom costs more
 _CLIPPED_SHARE = 0.01
-_SYMBOL_LAGS = slice(48, 16384)
+_SYMBOL_LAGS = np.arange(48, 8192)
 
 
 class Diagnosis:
@@ -76,7 +76,7 @@ class Diagnosis:
         for name, preset in PRESETS.items():
             if preset != grid and not self._best and _holds_preamble(excerpt, preset):
                 return f"wrong preset: the frames are those of preset {name}"
-        length = _symbol_length(excerpt)
+        length = _symbol_length(excerpt, grid)
         if length is None or abs(length - grid.fft_len) < 0.5:
             return None
         ratio, assumed_mhz = length / grid.fft_len, input_rate_hz / 1e6
@@ -137,12 +137,15 @@ def _holds_preamble(excerpt: ComplexArray, grid: Grid) -> bool:
     return bool([*search.feed(excerpt), *search.bridge(search.settling_len)])
 
 
-def _symbol_length(excerpt: ComplexArray) -> int | None:
-    """The lag at which cyclic prefixes repeat, if any stands out."""
-    if len(excerpt) < 2 * _SYMBOL_LAGS.stop:
+def _symbol_length(excerpt: ComplexArray, grid: Grid) -> int | None:
+    """The lag at which prefixes repeat, if the pilot repeats at the matching longer one too."""
+    lags = _SYMBOL_LAGS[len(excerpt) // 8 > _SYMBOL_LAGS]
+    if not len(lags):
         return None
-    spectrum = np.fft.fft(excerpt - excerpt.mean())
-    likeness = np.abs(np.fft.ifft(np.abs(spectrum) ** 2))[_SYMBOL_LAGS]
-    if likeness.max() <= 6 * np.median(likeness):
-        return None
-    return _SYMBOL_LAGS.start + int(likeness.argmax())
+    likeness = np.abs(np.fft.ifft(power_of(np.fft.fft(excerpt - excerpt.mean()))))
+    periods = np.rint(lags * grid.symbol_len / grid.fft_len).astype(int)
+    at_period = likeness[periods[:, None] + [-1, 0, 1]].max(axis=1)
+    chance = np.median(likeness[lags])
+    both = (likeness[lags] > max(6 * chance, 0.02 * likeness[0])) & (at_period > 2.5 * chance)
+    scores = np.where(both, likeness[lags] * at_period, 0)
+    return int(lags[scores.argmax()]) if both.any() else None

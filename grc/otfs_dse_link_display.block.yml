@@ -42,7 +42,7 @@ documentation: |-
     Shows a link's counters. Only the rows of connected ports appear.
 
     Messages:
-    "reports": from the OTFS Receiver. Shows frames and packets good and lost, SNR, and carrier and clock offsets.
+    "reports": from the OTFS Receiver. Shows frames and packets good and lost, SNR, the number of paths, and carrier and clock offsets.
     "sent" and "received": the PDUs going into and coming out of any modem. Shows both counts and the share delivered in the last three seconds.
 
 file_format: 1

@@ -20,6 +20,13 @@ parameters:
     default: 'True'
     options: ['True', 'False']
     option_labels: ['Yes', 'No']
+-   id: estimator
+    label: Estimator
+    dtype: enum
+    default: auto
+    options: [auto, omp, dense]
+    option_labels: [Chosen for each frame, Sharp paths (OMP), Dense]
+    hide: ${ 'part' if estimator == 'auto' else 'none' }
 -   id: live
     label: When Too Slow
     dtype: raw
@@ -34,9 +41,17 @@ parameters:
     options: [None, '1', '2', '4']
     option_labels: [Automatic, '1', '2', '4']
     hide: part
+-   id: max_symbols
+    label: Symbols Per Message
+    dtype: raw
+    default: None
+    options: [None, '4000']
+    option_labels: [All, '4000']
+    hide: part
 
 asserts:
 - ${ hasattr(grid, 'doppler_bins') }
+- ${ max_symbols is None or max_symbols >= 1 }
 - ${ detector.lower() in ('iterative', 'lmmse') }
 - ${ live in (None, True, False) }
 - ${ workers is None or workers >= 1 }
@@ -66,8 +81,10 @@ templates:
             grid=${grid},
             detector=${detector},
             squint=${squint},
+            estimator='${estimator}',
             live=${live},
             workers=${workers},
+            max_symbols=${max_symbols},
         )
     callbacks:
     - set_squint(${squint})
@@ -82,7 +99,7 @@ documentation: |-
     Messages, each prepared only if connected:
     "pdus": packets that passed their CRC, with "sequence" and "snr_db".
     "reports": a dictionary for each frame with SNR, offsets, paths and counters, for the OTFS Link Display.
-    "symbols": each frame's equalized data as a PDU, for a QT GUI Constellation Sink of type Complex Message.
+    "symbols": each frame's equalized data as a PDU, for a QT GUI Constellation Sink of type Complex Message. Limit Symbols Per Message to keep the plot quick.
     "response": the channel, for the OTFS Delay-Doppler Display.
 
 file_format: 1

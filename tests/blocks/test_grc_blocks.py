@@ -3,6 +3,7 @@
 import ast
 import dataclasses
 import inspect
+from pathlib import Path
 from types import SimpleNamespace
 
 import pmt
@@ -40,7 +41,14 @@ def platform(tmp_path_factory):
         cache = tmp_path_factory.mktemp("grc") / "cache.json"
         patch.setattr("gnuradio.grc.core.Constants.CACHE_FILE", str(cache))
         platform = Platform(name="test", prefs=gr.prefs(), version=gr.version())
-        platform.build_library([*platform.config.block_paths, str(REPOSITORY / "grc")])
+        # Reading all the stock blocks would take seconds.
+        needed = [
+            str(file)
+            for folder in platform.config.block_paths
+            for pattern in ("options.block.yml", "*.domain.yml")
+            for file in Path(folder).glob(pattern)
+        ]
+        platform.build_library([*needed, str(REPOSITORY / "grc")])
     return platform
 
 
@@ -148,6 +156,7 @@ def test_ports_and_callbacks_match_the_block(platform, block_id, settings):
         ("otfs_dse_omp_estimator", "method", [*METHODS, "ideal"]),
         ("otfs_dse_equalizer", "detector", DETECTORS),
         ("otfs_dse_receiver", "detector", RECEIVER_DETECTORS),
+        ("otfs_dse_receiver", "estimator", METHODS),
         ("otfs_dse_transmitter", "code_rate", CODE_RATES),
         *(
             (f"otfs_dse_{name}", "modulation", MODULATIONS)

@@ -124,6 +124,11 @@ def test_symbols_are_the_modems():
     np.testing.assert_array_equal(pmt.c32vector_elements(pmt.cdr(message)), frame.symbols)
 
 
+def test_symbols_can_be_thinned_for_a_plot():
+    store = heard(source_of(SIGNAL[:FRAME_LEN]), blocks.Receiver(GRID, max_symbols=500), "symbols")
+    assert 400 < pmt.length(pmt.cdr(store.get_message(0))) <= 500
+
+
 def test_the_response_shows_an_echo_where_it_is():
     echoed = SIGNAL[: FRAME_LEN + 4].copy()
     echoed[4:] += 0.5 * SIGNAL[:FRAME_LEN]
@@ -208,3 +213,11 @@ def test_it_runs_again_and_leaves_no_threads():
         source.rewind()
     assert payloads_in(store) == PACKETS[:3] * 3
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("otfs")]
+
+
+def test_a_port_can_have_several_listeners():
+    receiver, second = blocks.Receiver(GRID), stock.message_debug()
+    flowgraph, first = listening(source_of(SIGNAL), receiver)
+    flowgraph.msg_connect(receiver, "pdus", second, "store")
+    run(flowgraph)
+    assert payloads_in(first) == payloads_in(second) == PACKETS

@@ -225,6 +225,21 @@ def test_a_second_run_starts_clean():
     assert bytes(sink.data()) == data * 3
 
 
+def test_odd_frames_pass_whole_through_modest_buffers_also_after_a_restart(monkeypatch):
+    grid, offered = Grid(129, 509, prefix="none"), []
+    gather = blocks.Demodulator._gather
+    monkeypatch.setattr(
+        blocks.Demodulator, "_gather", lambda *call: offered.append(len(call[1])) or gather(*call)
+    )
+    flowgraph, source = gr.top_block(), source_of(np.ones(grid.shape))
+    flowgraph.connect(source, blocks.Modulator(grid), blocks.Demodulator(grid), stock.null_sink(8))
+    for _ in range(2):
+        run(flowgraph)
+        source.rewind()
+    assert offered == [grid.frame_len] * 2
+    assert source.max_output_buffer(0) < 5 * grid.frame_len
+
+
 def test_the_stream_goes_on_after_lock_and_unlock():
     flowgraph, sink = gr.top_block(), stock.null_sink(1)
     flowgraph.connect(stock.null_source(1), *sending(GRID), *receiving(GRID), sink)

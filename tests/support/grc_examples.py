@@ -62,7 +62,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def show_until(condition, timeout_s=120):
+def show_until(condition, timeout_s=60):
     """Run Qt's event loop until `condition()` holds."""
     deadline = time.monotonic() + timeout_s
     while not condition():

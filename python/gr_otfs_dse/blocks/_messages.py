@@ -1,7 +1,6 @@
 """Python values to and from PMTs, fast enough for whole frames."""
 
 import ctypes
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,44 +12,53 @@ _KIND_OF_TYPE = {np.dtype(dtype): kind for kind, dtype in _VECTOR_KINDS.items()}
 _capsule_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
+_writable_view = ctypes.PYFUNCTYPE(
+    ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_int
+)(("PyMemoryView_FromMemory", ctypes.pythonapi))
+_PYBUF_WRITE = 0x200
+_SCALARS = {float: pmt.from_double, int: pmt.from_long, bool: pmt.from_bool, str: pmt.intern}
+
+
+def _memory_of(vector: Any) -> memoryview:
+    # pmt converts vectors element by element, which takes 10 ms for a frame.
+    if pmt.length(vector) == 0:
+        return memoryview(bytearray())
+    address = _capsule_address(pmt.blob_data(vector), None)
+    return _writable_view(address, pmt.blob_length(vector), _PYBUF_WRITE)
 
 
 def _vector_from(array: np.ndarray) -> Any:
-    # pmt.to_pmt converts element by element, which takes 10 ms for a frame.
-    if array.dtype not in _KIND_OF_TYPE:
-        array = array.astype(np.float64)
-    flat = np.ascontiguousarray(array).ravel()
+    flat = np.ravel(array if array.dtype in _KIND_OF_TYPE else array.astype(np.float64))
     vector = getattr(pmt, f"make_{_KIND_OF_TYPE[flat.dtype]}vector")(flat.size, 0)
-    if flat.size:
-        ctypes.memmove(_capsule_address(pmt.blob_data(vector), None), flat.ctypes.data, flat.nbytes)
+    _memory_of(vector)[:] = flat.view(np.uint8).data
     return vector
 
 
 def vector_bytes(vector: Any) -> bytes:
     """The contents of a uniform vector."""
-    if pmt.length(vector) == 0:
-        return b""
-    return ctypes.string_at(_capsule_address(pmt.blob_data(vector), None), pmt.blob_length(vector))
+    return bytes(_memory_of(vector))
 
 
 def to_pmt(value: Any) -> Any:
     """Like pmt.to_pmt, but also for bytes, NumPy scalars and PMTs. Arrays are flattened."""
-    if isinstance(value, pmt.pmt_base):
-        return value
+    if convert := _SCALARS.get(type(value)):
+        return convert(value)
+    if isinstance(value, dict):
+        entries = pmt.make_dict()
+        for key, entry in reversed(value.items()):
+            entries = pmt.dcons(pmt.cons(pmt.intern(key), to_pmt(entry)), entries)
+        return entries
     if isinstance(value, bytes):
         return _vector_from(np.frombuffer(value, np.uint8))
     if isinstance(value, np.ndarray):
         return _vector_from(value)
-    if isinstance(value, Mapping):
-        entries = pmt.make_dict()
-        for key, entry in reversed(list(value.items())):
-            entries = pmt.dict_add(entries, pmt.intern(key), to_pmt(entry))
-        return entries
     if isinstance(value, list | tuple):
         items = pmt.make_vector(len(value), pmt.PMT_NIL)
         for index, item in enumerate(value):
             pmt.vector_set(items, index, to_pmt(item))
         return items
+    if isinstance(value, pmt.pmt_base):
+        return value
     return pmt.to_pmt(value.item() if isinstance(value, np.generic) else value)
 
 
@@ -66,7 +74,7 @@ def from_pmt(value: Any) -> Any:
     return pmt.to_python(value)
 
 
-def pdu(metadata: Mapping[str, Any], contents: bytes | np.ndarray) -> Any:
+def pdu(metadata: dict[str, Any], contents: bytes | np.ndarray) -> Any:
     return pmt.cons(to_pmt(metadata), to_pmt(contents))
 
 

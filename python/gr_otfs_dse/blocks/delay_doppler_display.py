@@ -89,9 +89,9 @@ class DelayDopplerDisplay(Display):
         self._is_stale = True
 
     def _note(self, message: Any) -> None:
-        if not pmt.is_pdu(message):
+        axes = from_pmt(pmt.car(message)) if pmt.is_pdu(message) else None
+        if not (axes and "path_delays_s" in axes):
             raise ValueError("it is not a response from the Receiver or the OMP Estimator")
-        axes = from_pmt(pmt.car(message))
         delays_us, dopplers_hz = axes["delays_s"] * 1e6, axes["dopplers_hz"]
         power = from_pmt(pmt.cdr(message)).reshape(len(dopplers_hz), len(delays_us))
         marks = axes["path_delays_s"] * 1e6, axes["path_dopplers_hz"]

@@ -18,6 +18,8 @@ _REPORT_ROWS = {
     "packets_failed": ("Packets lost", "{:,}"),
     "snr_db": ("SNR", "{:.1f} dB"),
     "sinr_db": ("SINR after equalizer", "{:.1f} dB"),
+    "path_count": ("Paths", "{}"),
+    "estimator": ("Estimator", "{}"),
     "carrier_offset_hz": ("Carrier offset", "{:,.0f} Hz"),
     "clock_offset_ppm": ("Clock offset", "{:.2f} ppm"),
 }
@@ -50,7 +52,10 @@ class LinkDisplay(Display):
         if not (isinstance(report, dict) and "frames_found" in report):
             raise ValueError("it is not a report from the Receiver")
         self._frames_failed += not report["decoded"]
-        self._report = report | {"frames_failed": self._frames_failed}
+        self._report = report | {
+            "frames_failed": self._frames_failed,
+            "path_count": len(report["paths"]),
+        }
 
     def _count_sent(self, _: Any) -> None:
         self._sent += 1
@@ -84,6 +89,7 @@ class LinkDisplay(Display):
 
     def _show(self, label: str, text: str) -> None:
         if label not in self._values:
-            self._values[label] = QtWidgets.QLabel(alignment=QtCore.Qt.AlignRight)
+            self._values[label] = QtWidgets.QLabel()
+            self._values[label].setAlignment(QtCore.Qt.AlignmentFlag.AlignRight)
             self._form.addRow(label, self._values[label])
         self._values[label].setText(text)

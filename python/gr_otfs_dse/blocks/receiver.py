@@ -1,18 +1,18 @@
 """The OTFS Receiver block: samples from a radio in, packets out."""
 
+import math
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pmt
 
-from .._checks import real_number
+from .._checks import real_number, whole_number
 from ..link import receiver as link
 from ..link.report import ReceivedFrame
-from ..waveform.grid import Grid
+from ..waveform.grid import MAX_FRAME_SAMPLES, Grid
 from ._base import Block, HierBlock, checked_grid
 from ._messages import pdu
 from ._outlet import buffer_len
@@ -35,9 +35,11 @@ class Receiver(HierBlock):
     equalized data) and "response" (for the Delay-Doppler Display).
 
     Args:
+        estimator: Like `detector` and `squint`, as in `otfs.Receiver`.
         live: When decoding falls behind, shed whole frames rather than make the source wait.
             None turns this on at the first rx_time tag that does not come from a file.
         workers: Decoding threads; by default one for each core, up to 4.
+        max_symbols: Thin each "symbols" message to at most this many, which a plot can draw.
         on_frame: Called with each `ReceivedFrame`, in order, on the block's thread.
         keep_symbols: Give `on_frame` the symbols and the response even if no port needs them.
 
@@ -51,16 +53,25 @@ class Receiver(HierBlock):
         detector: str = "iterative",
         squint: bool = True,
         *,
+        estimator: str = "auto",
         live: bool | None = None,
         workers: int | None = None,
+        max_symbols: int | None = None,
         on_frame: Callable[[ReceivedFrame], object] | None = None,
         keep_symbols: bool = False,
     ) -> None:
         super().__init__(_NAME, np.complex64)
         self.modem = link.Receiver(
-            checked_grid(grid), detector=detector, squint=squint, workers=workers, live=bool(live)
+            checked_grid(grid),
+            detector=detector,
+            squint=squint,
+            estimator=estimator,
+            workers=workers,
+            live=bool(live),
         )
-        publisher = _Publisher(self.modem, on_frame, keep_symbols)
+        if max_symbols is not None:
+            max_symbols = whole_number("max_symbols", max_symbols, 1, MAX_FRAME_SAMPLES)
+        publisher = _Publisher(self.modem, on_frame, keep_symbols, max_symbols)
         decoder = _Decoder(grid, self.modem, publisher, is_live_automatic=live is None)
         self.connect(self, decoder)
         self.msg_connect(decoder, "end", publisher, "end")
@@ -82,12 +93,14 @@ class _Publisher(Block):
         modem: link.Receiver,
         on_frame: Callable[[ReceivedFrame], object] | None,
         keep_symbols: bool,
+        max_symbols: int | None,
     ) -> None:
         super().__init__(_NAME)
         self.flushed = threading.Event()
         self._modem = modem
         self._on_frame = on_frame
         self._keep_symbols = keep_symbols
+        self._max_symbols = max_symbols or MAX_FRAME_SAMPLES
         self._heard: set[str] = set()
         self.add_outputs(*_PORTS)
         self.on_message("end", lambda _: None)
@@ -113,9 +126,10 @@ class _Publisher(Block):
                     metadata = {"sequence": packet.sequence, "snr_db": frame.report.snr_db}
                     self.publish("pdus", pdu(metadata, bytes(packet.payload)))
             if "reports" in self._heard:
-                self.publish("reports", frame.report.to_dict() | asdict(self._modem.counters))
+                self.publish("reports", frame.report.to_dict() | vars(self._modem.counters))
             if "symbols" in self._heard and frame.symbols is not None:
-                self.publish("symbols", pdu({}, np.asarray(frame.symbols, np.complex64)))
+                stride = math.ceil(len(frame.symbols) / self._max_symbols)
+                self.publish("symbols", pdu({}, np.asarray(frame.symbols[::stride], np.complex64)))
             if "response" in self._heard and frame.delay_doppler is not None:
                 self.publish("response", response_message(frame.delay_doppler, frame.report.paths))
             if self._on_frame is not None:

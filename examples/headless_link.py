@@ -14,7 +14,7 @@ def main() -> int:
     grid = otfs.Grid.preset("paper")
     rng = np.random.default_rng(0)
     sent = [rng.bytes(1000) for _ in range(100)]
-    frames: list[otfs.ReceivedFrame] = []
+    frames = []
 
     flowgraph = gr.top_block()
     flowgraph.connect(

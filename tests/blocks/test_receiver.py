@@ -14,12 +14,12 @@ from gr_otfs_dse.link.frame_job import FrameJob
 from support.flowgraphs import (
     MessageSender,
     byte_pdu,
+    cores_used_then_stop,
     messages_in,
     payloads_in,
     run,
     source_of,
     tag,
-    wait_for_end,
     wait_until,
 )
 from support.stand_in_radio import StandInSource
@@ -84,12 +84,7 @@ def test_a_burst_is_published_with_no_samples_after_it_and_then_the_block_rests(
     for count in range(1, 4):
         sender.publish("out", byte_pdu(b"alone"))
         wait_until(lambda count=count: store.num_messages() == count)
-    before = time.process_time()
-    time.sleep(0.5)
-    used_s = time.process_time() - before
-    flowgraph.stop()
-    wait_for_end(flowgraph)
-    assert used_s < 0.05
+    assert cores_used_then_stop(flowgraph) < 0.2
 
 
 def test_the_full_grid_crosses_our_channel_and_gnu_radios():

@@ -1,4 +1,3 @@
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +12,16 @@ from gr_otfs_dse import blocks
 from gr_otfs_dse.channel.path import Path
 from gr_otfs_dse.waveform.grid import Grid
 from gr_otfs_dse.waveform.pilots import pilot_layout
-from support.flowgraphs import messages_in, run, source_of, tag, through, wait_for_end, wait_until
+from support.flowgraphs import (
+    cores_used_then_stop,
+    messages_in,
+    run,
+    source_of,
+    tag,
+    through,
+    wait_for_end,
+    wait_until,
+)
 
 GRID = Grid(32, 96, fft_len=128, prefix_len=16)
 PLAIN = Grid(5, 7, prefix="none")
@@ -207,12 +215,7 @@ def test_waiting_for_the_rest_of_a_frame_does_not_spin():
     )
     flowgraph.start()
     wait_until(lambda: source.nitems_written(0) > 0)
-    before = time.process_time()
-    time.sleep(0.5)
-    used_s = time.process_time() - before
-    flowgraph.stop()
-    wait_for_end(flowgraph)
-    assert used_s < 0.1
+    assert cores_used_then_stop(flowgraph) < 0.2
 
 
 def test_a_second_run_starts_clean():

@@ -14,6 +14,7 @@ from gr_otfs_dse import blocks
 from support.flowgraphs import (
     MessageSender,
     byte_pdu,
+    cores_used_then_stop,
     run,
     source_of,
     wait_for_end,
@@ -80,12 +81,7 @@ def test_a_lone_packet_goes_out_and_idling_takes_no_cpu():
     flowgraph.start()
     sender.publish("out", byte_pdu(b"alone"))
     wait_until(lambda: radio.bursts)
-    before = time.process_time()
-    time.sleep(0.5)
-    used_s = time.process_time() - before
-    flowgraph.stop()
-    wait_for_end(flowgraph)
-    assert used_s < 0.1
+    assert cores_used_then_stop(flowgraph) < 0.2
     assert len(radio.samples) == transmitter.modem.frame_len + 1920
     assert decoded(radio.samples) == [b"alone"] and radio.violations == []
 

@@ -35,6 +35,16 @@ def wait_until(condition):
         time.sleep(0.005)
 
 
+def cores_used_then_stop(flowgraph):
+    """The CPU load of a running flowgraph; a block that spins takes a whole core."""
+    before = time.process_time()
+    time.sleep(0.5)
+    used_s = time.process_time() - before
+    flowgraph.stop()
+    wait_for_end(flowgraph)
+    return used_s / 0.5
+
+
 def tag(offset, key, value=pmt.PMT_T):
     return gr.python_to_tag((offset, pmt.intern(key), value, pmt.PMT_F))
 

@@ -49,6 +49,8 @@ class DelayDopplerDisplay(Display):
 
         canvas = pyqtgraph.PlotWidget(background="w")
         canvas.setMinimumSize(360, 240)
+        expanding = QtWidgets.QSizePolicy.Policy.Expanding
+        self.widget.setSizePolicy(expanding, expanding)
         layout = QtWidgets.QVBoxLayout(self.widget)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(canvas)

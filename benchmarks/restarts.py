@@ -19,6 +19,8 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 # pyqtgraph keeps a traceback from its import, and with it whichever flowgraph first needed it.
+from gnuradio import gr
+
 import gr_otfs_dse.blocks.delay_doppler_display  # noqa: F401
 from gr_otfs_dse.blocks._lifetime import KeptByFlowgraph
 from support import grc_examples
@@ -60,18 +62,20 @@ def main() -> None:
         for name in args.examples:
             example = grc_examples.example_class(name, generated)
             blocks = []
+            buffers_before = gr.buffer_ncurrently_allocated()
             for _ in range(args.rounds):
                 faulthandler.dump_traceback_later(HANG_S, exit=True)
                 blocks += run_round(example, rng)
             gc.collect()
             leaked = sum(block() is not None for block in blocks)
+            buffers = gr.buffer_ncurrently_allocated() - buffers_before
             peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
             print(
-                f"{name}: {args.rounds} rounds, {leaked} of {len(blocks)} blocks left, "
+                f"{name}: {args.rounds} rounds, {leaked} of {len(blocks)} blocks and {buffers} buffers left, "
                 f"peak memory so far {peak_mb:.0f} MB",
                 flush=True,
             )
-            if leaked:
+            if leaked or buffers:
                 sys.exit(1)
 
 

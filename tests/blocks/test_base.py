@@ -68,6 +68,23 @@ def test_blocks_live_exactly_as_long_as_their_flowgraph():
     assert all(reference() is None for reference in references)
 
 
+def test_hier_blocks_with_message_ports_free_their_buffers():
+    def run_once():
+        grid, flowgraph = Grid.preset("narrow"), gr.top_block()
+        receiver = blocks.Receiver(grid)
+        flowgraph.connect(
+            blocks.Transmitter(grid, packets=[b"a"]), blocks.ChannelEmulator(grid), receiver
+        )
+        flowgraph.msg_connect(receiver, "pdus", stock.message_debug(), "store")
+        run(flowgraph)
+
+    gc.collect()
+    before = gr.buffer_ncurrently_allocated()
+    run_once()
+    gc.collect()
+    assert gr.buffer_ncurrently_allocated() == before
+
+
 def test_a_block_outlives_a_dropped_hier_block_of_the_users():
     def wrapped():
         both = gr.io_signature(1, 1, 8)

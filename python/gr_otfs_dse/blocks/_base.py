@@ -12,7 +12,7 @@ from gnuradio import gr
 from numpy.typing import DTypeLike
 
 from ..waveform.grid import Grid
-from ._lifetime import KeptByFlowgraph
+from ._lifetime import KeptByFlowgraph, untie_when_freed
 from ._messages import to_pmt
 
 WORK_DONE = -1
@@ -148,6 +148,12 @@ class HierBlock(KeptByFlowgraph, gr.hier_block2):
     def to_basic_block(self) -> Any:
         self.keep_alive()
         return self._impl.to_basic_block()
+
+    def msg_connect(self, sender: Any, out_port: str, receiver: Any, in_port: str) -> None:
+        super().msg_connect(sender, out_port, receiver, in_port)
+        if self in (sender, receiver):
+            ends = [self._impl if end is self else end.gateway for end in (sender, receiver)]
+            untie_when_freed(self, (ends[0], out_port, ends[1], in_port))
 
     def expose_outputs(self, part: Block, *ports: str) -> None:
         for port in ports:

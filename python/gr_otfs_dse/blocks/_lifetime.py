@@ -5,6 +5,8 @@ GNU Radio's scheduler calls a Python block through a pointer that does not own i
 """
 
 import inspect
+import weakref
+from contextlib import suppress
 from typing import Any
 
 from gnuradio import gr
@@ -36,3 +38,15 @@ class KeptByFlowgraph:
         else:
             # Someone else's hier block may be freed while the flowgraph still runs its parts.
             _kept_for_good.add(self)
+
+
+def untie_when_freed(hier_block: Any, connection: tuple[Any, str, Any, str]) -> None:
+    """A `connection` to its own message port makes a C++ hier block own itself, buffers and all."""
+    inner = hier_block._impl
+
+    def untie() -> None:
+        with suppress(RuntimeError):  # raised for input ports, once the connection is gone
+            inner.primitive_msg_disconnect(*connection)
+        inner.disconnect_all()
+
+    weakref.finalize(hier_block, untie).atexit = False

@@ -1,7 +1,7 @@
 """Build, start, stop and restart each GRC example that needs no radio, many times over.
 
-No Python reference to an example's blocks is kept. A crash, a hang, a block's error or a block
-that outlives its flowgraph ends the run with a status other than 0.
+No Python reference to an example's blocks is kept. A crash, a hang, a block's error, or a block
+or buffer that outlives its flowgraph ends the run with a status other than 0.
 """
 
 import argparse
@@ -71,8 +71,8 @@ def main() -> None:
             buffers = gr.buffer_ncurrently_allocated() - buffers_before
             peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
             print(
-                f"{name}: {args.rounds} rounds, {leaked} of {len(blocks)} blocks and {buffers} buffers left, "
-                f"peak memory so far {peak_mb:.0f} MB",
+                f"{name}: {args.rounds} rounds, {leaked} of {len(blocks)} blocks "
+                f"and {buffers} buffers left, peak memory so far {peak_mb:.0f} MB",
                 flush=True,
             )
             if leaked or buffers:

@@ -47,7 +47,7 @@ def needed_db(rows: Rows, measure: str) -> float:
 
 
 def in_db(value: float) -> str:
-    return f"{round(value, 1) + 0:.1f} dB" if math.isfinite(value) else "not reached"
+    return f"{round(value, 1) + 0:.1f} dB" if math.isfinite(value) else "off the plot"
 
 
 def needed_table(panels: list[Panel], results: list[Rows]) -> Iterator[list[str]]:
@@ -73,8 +73,8 @@ RIVALS = "--waveform otfs ofdm --detector one-tap lmmse iterative --estimator pe
 AWARE_OR_NOT = "--estimator perfect perfect-no-squint omp omp-no-squint"
 PAIRS = "--estimator perfect auto --detector lmmse iterative --unit-power"
 SCHEMES = {
-    "16QAM 1/2": f"--code-rate 1/2 --ebn0 {steps(4, 9)}",
-    "64QAM 5/6": f"--modulation 64qam --code-rate 5/6 --ebn0 {steps(11, 19, 2)}",
+    "16QAM 1/2": f"--code-rate 1/2 --ebn0 {steps(4, 9, 0.5)}",
+    "64QAM 5/6": f"--modulation 64qam --code-rate 5/6 --ebn0 {steps(11, 20)}",
 }
 PICTURES = {
     "uncoded": Picture(
@@ -136,7 +136,7 @@ PICTURES = {
             Panel(f"{name}, {words}", f"{PAIRS} {profile}{options}", "ebn0_db", measure)
             for words, options, measure in [
                 ("uncoded 16QAM", f"--ebn0 {steps(10, 22, 2)} --frames 24", "ber"),
-                ("16QAM 1/2", f"--code-rate 1/2 --ebn0 {steps(5, 8.5, 0.5)} --frames 24", "per"),
+                ("16QAM 1/2", f"--code-rate 1/2 --ebn0 {steps(3.5, 9.5, 0.5)} --frames 20", "per"),
             ]
             for name, profile in [("Four paths", ""), ("EVA", "--profile eva ")]
         ],

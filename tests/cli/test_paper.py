@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from gr_otfs_dse.simulation import paper_experiments
@@ -34,4 +36,5 @@ def test_a_crossing_is_interpolated_on_a_log_scale():
     ]
     assert ebn0_reaching(rows, "ber", 1e-3) == pytest.approx(7.5)
     assert ebn0_reaching(rows, "ber", 1e-6) == pytest.approx(12.5)
-    assert ebn0_reaching(rows[:2], "ber", 1e-6) == float("inf")
+    assert ebn0_reaching(rows[:2], "ber", 1e-6) == math.inf
+    assert math.isnan(ebn0_reaching(rows, "ber", 0.1))

@@ -6,6 +6,8 @@ from scipy.stats import binomtest
 
 from gr_otfs_dse.simulation.tally import Totals
 
+pytestmark = pytest.mark.filterwarnings("ignore:divide by zero encountered in _binom_pdf")  # SciPy
+
 
 def totals_of(amounts, trials):
     totals = Totals()

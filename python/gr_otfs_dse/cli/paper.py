@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
 
     for claim in claims:
         out.row(claim._asdict() | {"unit": claim.unit.strip()})
-    out.say("Unless said: 128 x 512, 500 km/h, 16QAM, pilot SNR 45 dB; a floor is at Eb/N0 40 dB.")
+    out.say("Unless said: 128 x 512, 500 km/h, 16QAM, pilot SNR 45 dB; a floor is the lowest BER.")
     out.table(HEADINGS, map(claim_cells, claims))
     if args.quick:
         out.say("With so few draws, a claim inside its interval can fall either way.")

@@ -116,7 +116,7 @@ class DelayDopplerDictionary(OnGridDictionary):
         path = BinnedPath.of(path_on_grid(*atom, self.grid), self.grid)
         path = path if self.squint else path._replace(compression=0.0)
         in_doppler, in_delay = kernel_factors(path, self.grid, self._spills(atom))
-        return np.outer(in_doppler.astype(np.complex64), in_delay.astype(np.complex64))
+        return np.einsum("k,l", in_doppler.astype(np.complex64), in_delay.astype(np.complex64))
 
     def energies(self, residual: ComplexArray) -> RealArray:
         return self._energies(residual, spilled=False)

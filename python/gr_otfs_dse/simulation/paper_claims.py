@@ -12,7 +12,6 @@ from ..waveform.grid import Grid
 from .plots import Rows
 
 _USUAL = {"speed_kmh": 500, "modulation": "16qam"}
-_FLOOR_EBN0_DB = 40
 
 
 class Claim(NamedTuple):
@@ -75,6 +74,12 @@ def _reading(rows: Rows, estimator: str, **settings: Any) -> _Measured:
     return _Measured(row[name], "", row[f"{name}_low"], row[f"{name}_high"])
 
 
+def _floor(rows: Rows, estimator: str, **settings: Any) -> _Measured:
+    """A curve's lowest BER. With a wrong H it rises again, as LMMSE turns into zero forcing."""
+    lowest = min(_select(rows, estimator=estimator, **settings), key=lambda row: row["ber"])
+    return _reading([lowest], estimator, **settings)
+
+
 def _ratio(rows: Rows, upper: str, lower: str, **settings: Any) -> float:
     above, below = (_reading(rows, name, **settings).value for name in (upper, lower))
     return above / below if below else math.inf if above else 1.0
@@ -85,14 +90,17 @@ def _lead(rows: Rows, upper: str, lower: str, **settings: Any) -> _Measured:
 
 
 def ebn0_reaching(rows: Rows, measure: str, level: float) -> float:
-    """Where a curve first falls to `level`, interpolated on a log scale; infinite if never."""
+    """Where a curve first falls to `level`, interpolated on a log scale.
+
+    Infinite if it never does, and NaN if it starts below.
+    """
     previous = None
     for row in sorted(rows, key=lambda row: row["ebn0_db"]):
         # With no error at all, half of one stands in for the rate.
         rate = row[measure] or 0.5 / row["bits" if measure == "ber" else "packets"]
         if rate <= level:
             if previous is None:
-                return float(row["ebn0_db"])
+                return math.nan
             share = math.log(previous[1] / level) / math.log(previous[1] / rate)
             return float(previous[0] + share * (row["ebn0_db"] - previous[0]))
         previous = row["ebn0_db"], rate
@@ -126,8 +134,13 @@ def _model_claims(results: Mapping[str, Rows]) -> Iterator[Claim]:
     yield _claim("NMSE of the approximate H[n, m]", _between("negligible", 0, 1e-6), ours)
 
     rows = results["ber-known"]
-    ours = _reading(rows, "perfect-no-squint", ebn0_db=_FLOOR_EBN0_DB)
+    ours = _floor(rows, "perfect-no-squint")
     yield _claim("BER floor, true paths, squint ignored", _about("3e-4"), ours)
+    yield _claim(
+        "BER at 40 dB, true paths, squint ignored",
+        _UNSTATED,
+        _reading(rows, "perfect-no-squint", ebn0_db=40),
+    )
     for name, words in ("approximate", "approximate H[n, m]"), ("closed-form", "Theorem 3"):
         ratio = _Measured(_ratio(rows, f"perfect-{name}", "perfect", ebn0_db=25), " times")
         yield _claim(f"BER at 25 dB, {words} against exact", _SAME, ratio)
@@ -165,12 +178,12 @@ def _detection_claims(results: Mapping[str, Rows]) -> Iterator[Claim]:
     yield _claim("BER at 25 dB, OMP", _under("1e-4"), _reading(rows, "omp", ebn0_db=25))
     ours = _reading(rows, "threshold", ebn0_db=25)
     yield _claim("BER at 25 dB, threshold", _over("2e-3"), ours)
-    ours = _reading(rows, "threshold", ebn0_db=_FLOOR_EBN0_DB)
-    yield _claim("BER floor, threshold", _about("3e-3"), ours)
+    yield _claim("BER floor, threshold", _about("3e-3"), _floor(rows, "threshold"))
+    yield _claim("BER at 40 dB, threshold", _UNSTATED, _reading(rows, "threshold", ebn0_db=40))
     for name, words in (_FAIRER | {"omp": "OMP"}).items():
-        yield _claim(f"BER floor, {words}", _UNSTATED, _reading(rows, name, ebn0_db=_FLOOR_EBN0_DB))
+        yield _claim(f"BER floor, {words}", _UNSTATED, _floor(rows, name))
 
-    ours = _reading(rows, "threshold", modulation="qpsk", ebn0_db=_FLOOR_EBN0_DB)
+    ours = _floor(rows, "threshold", modulation="qpsk")
     yield _claim("QPSK BER floor, threshold", _about("1e-5"), ours)
     needed_db = {
         name: ebn0_reaching(_select(rows, modulation="qpsk", estimator=name), "ber", 1e-5)

@@ -78,13 +78,18 @@ make_venv() {
 }
 
 install_python_packages() {
-    local base numpy
+    local base numpy site
     base=$(gnuradio_python)
     numpy=$("$base" -c 'import numpy; print(numpy.__version__)')
     say "installing Python packages beside NumPy $numpy"
     quietly "$python" -m pip install "numpy==$numpy" --editable "$root${1:+[$1]}" \
         --config-settings wheel.cmake=false --config-settings editable.mode=inplace ||
         fail "pip failed; its messages are above"
+    # A plain path replaces the install's import hook, which would overrule PYTHONPATH and so
+    # hide the sanitized build.
+    site=$("$python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
+    rm -f "$site"/*editable*gr_otfs_dse*
+    echo "$root/python" >"$site/gr_otfs_dse.pth"
 }
 
 # build FOLDER [CMAKE OPTIONS]

@@ -62,8 +62,10 @@ def test_when_apt_fails_it_gives_the_command(machine):
 
 
 def test_cmake_names_every_missing_library_at_once(tmp_path):
+    generator = "Ninja" if shutil.which("ninja") else "Unix Makefiles"
     done = subprocess.run(
-        ["cmake", "-S", REPOSITORY, "-B", tmp_path, f"-DPython_EXECUTABLE={sys.executable}"],
+        ["cmake", REPOSITORY, "-G", generator, f"-DPython_EXECUTABLE={sys.executable}"],
+        cwd=tmp_path,
         env=os.environ | {"PKG_CONFIG_LIBDIR": str(tmp_path), "PKG_CONFIG_PATH": ""},
         capture_output=True,
         text=True,

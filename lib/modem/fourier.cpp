@@ -38,8 +38,12 @@ Fft::Fft(size_t length, bool inverse, size_t columns) {
     static std::mutex mutex;
     static auto& plans = *new std::map<std::tuple<size_t, bool, size_t>, fftwf_plan>;
     const std::lock_guard<std::mutex> lock(mutex);
-    // gr-fft shares FFTW's planner and knows nothing of our mutex.
-    if (plans.empty()) fftwf_make_planner_thread_safe();
+    if (plans.empty()) {
+        // gr-fft shares the planner and knows nothing of our mutex. It also discards the user's
+        // saved wisdom if the planner was started without threads.
+        fftwf_init_threads();
+        fftwf_make_planner_thread_safe();
+    }
     fftwf_plan& plan = plans[{length, inverse, columns}];
     if (!plan) {
         const FftBuffer input(length * columns), output(length * columns);

@@ -115,3 +115,10 @@ def test_the_iterative_detector_is_spent_on_frames_that_lmmse_loses():
     for received, detector in [(poor, "iterative"), (good, "lmmse")]:
         frames, _ = receive(PAPER, received)
         assert (payloads(frames), frames[0].report.detector) == (packets, detector)
+
+
+def test_decoded_data_refines_a_dense_estimate_even_where_the_code_barely_works():
+    settings = {"channel": "eva", "unit_power": True, "code_rate": "1/2", "ebn0_db": 5.7}
+    (row,) = otfs.sweep(estimator="auto", detector="iterative", frames=4, workers=1, **settings)
+    assert row["per"] == 0
+    assert row["nmse"] < 0.01

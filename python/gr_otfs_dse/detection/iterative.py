@@ -7,9 +7,8 @@ from ..waveform.pilots import pilot_layout
 from .alphabet import qam_posterior
 from .linear import Belief, LinearDetector
 
-ROUNDS = 6
-_REFINING_ROUNDS = (0, 1, 2, 3)
-_RELIABLE_VARIANCE = 0.5  # above this the data would mislead the estimator
+ROUNDS = 12
+_RELIABLE_VARIANCE = 0.9  # above this the data would tell the estimator less than the pilot does
 _SETTLED = 0.97
 
 
@@ -26,17 +25,15 @@ class IterativeDetector:
     """Each `step` feeds a posterior back, cancels the interference it explains, and equalizes."""
 
     def __init__(self, linear: LinearDetector, refine: bool) -> None:
-        self._linear, self._refine, self._round = linear, refine, 0
+        self._linear, self._refine = linear, refine
 
     def prior_from(self, posterior: Belief, evidence: Belief) -> Belief:
         prior = extrinsic(posterior, evidence)
         guard = pilot_layout(self._linear.grid).guard
         known = slice(guard.start, guard.stop)
         prior.symbols[:, known] = posterior.symbols[:, known]
-        due = self._refine and self._round in _REFINING_ROUNDS
-        if due and prior.variance < _RELIABLE_VARIANCE:
+        if self._refine and prior.variance < _RELIABLE_VARIANCE:
             self._linear.refine(prior)
-        self._round += 1
         return prior
 
     def step(self, posterior: Belief, evidence: Belief) -> Belief:

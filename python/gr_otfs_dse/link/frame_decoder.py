@@ -22,7 +22,7 @@ from .scrambler import scramble
 _EASY_MARGIN_DB = 1.0
 _QUICK_REACH_DB = 12.0
 _HOPELESS_MARGIN_DB = -6.0
-_LEAST_PROGRESS_DB = 0.05
+_LEAST_PROGRESS_DB = 0.01
 
 
 def decibels(ratio: float) -> float:

@@ -23,5 +23,5 @@ function(otfs_native_module name)
         target_link_options(${target} PRIVATE ${flags})
     endif()
     # The bindings hold no hot loop, and pybind11 is slow to optimise.
-    set_source_files_properties(bindings.cpp PROPERTIES COMPILE_OPTIONS -O1)
+    set_source_files_properties(bindings.cpp link_bindings.cpp PROPERTIES COMPILE_OPTIONS -O1)
 endfunction()

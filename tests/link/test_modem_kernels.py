@@ -69,6 +69,43 @@ def test_wiener_filter(instruction_set):
     np.testing.assert_allclose(ours, expected, atol=1e-5)
 
 
+def test_prefix_correlation_and_column_powers():
+    x = gaussian(np.random.default_rng(2), 5, 30).astype(np.complex64)
+    expected = np.sum((x[:, 26:] - 0.2j) * (x[:, 3:7] - 0.2j).conj())
+    assert modem.prefix_correlation(x, 7, 0.2j) == pytest.approx(expected, abs=1e-4)
+    np.testing.assert_allclose(modem.column_powers(x, 2), np.sum(np.abs(x[::2]) ** 2, 0), rtol=1e-5)
+
+
+def test_a_preamble_is_matched_and_other_signals_only_by_chance():
+    rng = np.random.default_rng(3)
+    sent = np.exp(2j * np.pi * rng.random(128)).astype(np.complex64)
+    segment, taper = np.fft.ifft(sent), np.ones(128, np.float32)
+    echoes = 0.3 * np.roll(segment, -9) + np.roll(segment, 5)
+    shifted = (echoes * np.exp(2j * np.pi * 11 * np.arange(128) / 128)).astype(np.complex64)
+    shift, likeness, timing = modem.match_preamble(np.tile(shifted, (3, 1)), sent, taper, 20)
+    assert (shift, timing) == (11, -9 - 3)
+    assert likeness > 60
+    others = gaussian(rng, 300, 3, 128).astype(np.complex64)
+    best_of_128 = [modem.match_preamble(each, sent, taper, 20)[1] for each in others]
+    assert np.mean(best_of_128) == pytest.approx(np.sum(1 / np.arange(1, 129)), rel=0.1)
+
+
+def test_the_survey_measures_each_columns_noise_beside_a_strong_channel():
+    rng, variances = np.random.default_rng(4), np.repeat([0.01, 1.0], [20, 10])
+    window = gaussian(rng, 512, 30) * np.sqrt(variances)
+    tones = np.exp(2j * np.pi * np.outer(np.arange(512), np.arange(-40, 41)) / 512)
+    window[:, 8] += tones @ np.exp(2j * np.pi * rng.random(81)) / 9
+    taper = (np.hanning(512) / np.sqrt(0.375)).astype(np.float32)
+    by_column, _, profile, _, noise, width = modem.survey_window(
+        window.astype("c8"), taper, 18, 1e-7
+    )
+    away_from_the_step = np.r_[:19, 21:30]
+    np.testing.assert_allclose(by_column[away_from_the_step], variances[away_from_the_step], 0.2)
+    assert noise == pytest.approx(0.01, rel=0.1)
+    assert np.flatnonzero(profile).tolist() == [7, 8, 9]
+    assert 40 <= width <= 42
+
+
 CELLS = np.arange(12, dtype=np.int32).reshape(2, 6)
 DICTIONARY = [samples(4, 5), reals(5), reals(modem.PULSE_PHASES + 1, 14), 0.01]
 GOOD_CALLS = {
@@ -84,6 +121,10 @@ GOOD_CALLS = {
     "fit_paths": [*DICTIONARY, 0.001, RNG.normal(size=(2, 4)), 0.0, 0.1],
     "map_codewords": [CELLS, 2, np.ones((2, 12), np.uint8), samples(4), samples(12)],
     "demap_codewords": [CELLS, 4, samples(12), 1j, reals(12), 48],
+    "survey_window": [samples(12, 6), reals(12), 4, 1e-6],
+    "match_preamble": [samples(3, 16), samples(16), reals(16), 4],
+    "prefix_correlation": [samples(3, 16), 4, 0j],
+    "column_powers": [samples(5, 7), 2],
     "copy_finite": [samples(9), samples(9)],
     "preamble_scores": [samples(99), 4, 2, reals(3)],
     "measure_level": [samples(9)],

@@ -1,10 +1,11 @@
 """One frame's samples, and their way to subcarriers free of the radio's offsets."""
 
+import cmath
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import ComplexArray, power_of
+from .._arrays import ComplexArray
 from .._native import modem
 from ..waveform.grid import Grid
 from ..waveform.pilots import pilot_layout
@@ -40,12 +41,10 @@ class Capture:
         Centring the Doppler spectrum makes the interference between subcarriers least.
         """
         symbols = self.samples.reshape(grid.doppler_bins, grid.symbol_len)
-        late = grid.prefix_len // 2  # the first half holds the previous symbol's echoes
-        prefixes = symbols[:, late : grid.prefix_len] - np.complex64(dc)
-        originals = symbols[:, grid.fft_len + late :] - np.complex64(dc)
-        turn = complex((originals * prefixes.conj()).sum())
-        surprise = turn * np.exp(-2j * np.pi * self.cycles_per_sample * grid.fft_len)
-        return self.cycles_per_sample + float(np.angle(surprise)) / (2 * np.pi * grid.fft_len)
+        radians_per_cycle = 2 * cmath.pi * grid.fft_len
+        turn = modem.prefix_correlation(symbols, grid.prefix_len, dc)
+        surprise = turn * cmath.exp(-1j * radians_per_cycle * self.cycles_per_sample)
+        return self.cycles_per_sample + cmath.phase(surprise) / radians_per_cycle
 
 
 def _own_dc_share(grid: Grid) -> float:
@@ -60,10 +59,9 @@ def _blank_tones(received: ComplexArray) -> None:
 
     Each costs 1/M of the signal, which OTFS spreads evenly over all symbols.
     """
-    sampled = received[:: max(1, len(received) // _SYMBOLS_SAMPLED)]
-    if len(sampled) < _SYMBOLS_SAMPLED // 2 or sampled.shape[1] < 8 * _NEIGHBOUR_BINS:
+    if len(received) < _SYMBOLS_SAMPLED // 2 or received.shape[1] < 8 * _NEIGHBOUR_BINS:
         return
-    power = power_of(sampled).sum(axis=0)
+    power = modem.column_powers(received, max(1, len(received) // _SYMBOLS_SAMPLED))
     wrapped = np.concatenate([power[-_NEIGHBOUR_BINS:], power, power[:_NEIGHBOUR_BINS]])
     around = np.maximum(wrapped[: len(power)], wrapped[-len(power) :])
     tones = (power > _TONE_OVER_NEIGHBOURS * around) & (power > 2 * power.mean())

@@ -2,12 +2,11 @@
 
 import argparse
 
-from gnuradio import blocks as stock
 from gnuradio import gr
 
 import gr_otfs_dse as otfs
 from gr_otfs_dse import blocks
-from gr_otfs_dse.bench.flowgraphs import looped_recording
+from gr_otfs_dse.bench.flowgraphs import file_loop, looped_recording
 from gr_otfs_dse.bench.measure import in_own_process, memory_mb
 from gr_otfs_dse.bench.stages import one_core_receiver
 
@@ -38,10 +37,10 @@ def memory_against_time(minutes: float) -> None:
         if receiver.modem.counters.samples > (len(readings) + 0.5) * count / 10:
             readings.append(f"{memory_mb('VmRSS'):.0f}")
 
-    receiver, item = blocks.Receiver(PAPER, on_frame=on_frame), gr.sizeof_gr_complex
+    receiver = blocks.Receiver(PAPER, on_frame=on_frame)
     with looped_recording(PAPER, "paper") as name:
         flowgraph = gr.top_block()
-        flowgraph.connect(stock.file_source(item, name, True), stock.head(item, count), receiver)
+        flowgraph.connect(*file_loop(name, count), receiver)
         flowgraph.run()
     print(f"MB over {minutes:g} minutes of signal: {' '.join(readings)}; peak {memory_mb():.0f}")
     print(receiver.modem.counters)

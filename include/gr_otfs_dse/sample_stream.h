@@ -1,6 +1,8 @@
 // Loops over every sample that the modem sends or receives.
 #pragma once
 
+#include <cstdint>
+
 #include "gr_otfs_dse/fourier.h"
 
 namespace otfs {
@@ -30,8 +32,11 @@ Level measure_level(const Sample* samples, size_t count);
 void derotate(const Sample* input, size_t count, Sample dc, float gain, double cycles,
               Sample* output);
 
-// Filters `count + length - 1` samples into `count`, and limits their magnitude to `ceiling`.
-void filter_and_limit(const Sample* input, size_t count, const float* taps, size_t length,
-                      float ceiling, Sample* output);
+// In place: filters the samples within half the filter's (odd) length of each seam, where one
+// symbol meets the next. A seam needs `length` - 1 samples on each side.
+void filter_seams(Sample* samples, const int64_t* seams, size_t count, const float* taps,
+                  size_t length);
+
+void limit_magnitudes(Sample* samples, size_t count, float ceiling);
 
 }  // namespace otfs

@@ -1,4 +1,6 @@
 // Checks shapes and calls the kernels that only the packet modem uses.
+#include <algorithm>
+
 #include "modem/arrays.h"
 
 #include "gr_otfs_dse/codeword_cells.h"
@@ -71,16 +73,20 @@ void bind_sample_stream(py::module_& module) {
             derotate(samples.data(), samples.size(), dc, gain, cycles, output);
         });
     });
-    module.def(
-        "filter_and_limit", [](const Samples& samples, const Array<float>& taps, float ceiling) {
-            require_shape(samples, {kAny}, "samples");
-            require_shape(taps, {kAny}, "taps");
-            const py::ssize_t count = samples.size() - taps.size() + 1;
-            require(count > 0, "samples must be at least as long as taps");
-            return filled<Sample>({count}, samples.size(), [&](Sample* output) {
-                filter_and_limit(samples.data(), count, taps.data(), taps.size(), ceiling, output);
-            });
+    module.def("shape_frame", [](py::array frame, const Array<int64_t>& seams,
+                                 const Array<float>& taps, float ceiling) {
+        Sample* samples = writable_samples(frame, "frame");
+        require_shape(seams, {kAny}, "seams");
+        require_shape(taps, {kAny}, "taps");
+        const auto [first, last] = std::minmax_element(seams.data(), seams.data() + seams.size());
+        const py::ssize_t reach = taps.size() - 1, count = frame.size();
+        require(reach % 2 == 0, "the number of taps must be odd");
+        require(*first >= reach && *last <= count - reach, "a seam is too near the frame's end");
+        run(count, [&] {
+            filter_seams(samples, seams.data(), seams.size(), taps.data(), taps.size());
+            limit_magnitudes(samples, count, ceiling);
         });
+    });
 }
 
 void bind_synchronisation(py::module_& module) {

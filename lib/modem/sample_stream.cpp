@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "gr_otfs_dse/statistics.h"
 #include "gr_otfs_dse/targets.h"
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "modem/sample_stream.cpp"
@@ -138,42 +139,37 @@ void derotate(const Sample* input, size_t count, Sample dc, float gain, double c
     }
 }
 
-void filter_and_limit(const Sample* input, size_t count, const float* taps, size_t length,
-                      float ceiling, Sample* output) {
-    constexpr size_t kVectors = 8;
-    const hn::ScalableTag<float> tag;
-    const size_t lanes = hn::Lanes(tag), stride = kVectors * lanes;
-    const float* x = reinterpret_cast<const float*>(input);
-    float* y = reinterpret_cast<float*>(output);
-    const auto limit = [&](size_t first, size_t last) HWY_ATTR {
-        for (size_t i = first / 2; i < last / 2; ++i) {
-            const float power = std::norm(output[i]);
-            if (power > ceiling * ceiling) output[i] *= ceiling / std::sqrt(power);
-        }
-    };
-    size_t i = 0;
-    for (; i + stride <= 2 * count; i += stride) {
-        hn::Vec<decltype(tag)> sums[kVectors];
-        for (auto& sum : sums) sum = hn::Zero(tag);
+void filter_seams(Sample* samples, const int64_t* seams, size_t count, const float* taps,
+                  size_t length) {
+    const size_t half = length / 2, floats = 4 * half;
+    std::vector<float> filtered(count * floats);  // kept apart, since zones can overlap
+    for (size_t s = 0; s < count; ++s) {
+        float* y = filtered.data() + s * floats;
         for (size_t k = 0; k < length; ++k) {
-            const auto tap = hn::Set(tag, taps[length - 1 - k]);
-            for (size_t v = 0; v < kVectors; ++v) {
-                sums[v] = hn::MulAdd(tap, hn::LoadU(tag, x + i + 2 * k + v * lanes), sums[v]);
-            }
+            const float *x = reinterpret_cast<const float*>(samples + seams[s] - k), tap = taps[k];
+#pragma omp simd
+            for (size_t i = 0; i < floats; ++i) y[i] += tap * x[i];
         }
-        auto largest = hn::Zero(tag);
-        for (size_t v = 0; v < kVectors; ++v) {
-            hn::StoreU(sums[v], tag, y + i + v * lanes);
-            largest = hn::Max(largest, hn::Abs(sums[v]));
+    }
+    for (size_t s = 0; s < count; ++s) {
+        std::copy_n(filtered.data() + s * floats, floats,
+                    reinterpret_cast<float*>(samples + seams[s] - half));
+    }
+}
+
+void limit_magnitudes(Sample* samples, size_t count, float ceiling) {
+    constexpr size_t kBlock = 256;
+    for (size_t first = 0; first < count; first += kBlock) {
+        const size_t last = std::min(count, first + kBlock);
+        const float* x = reinterpret_cast<const float*>(samples);
+        int large = 0;
+#pragma omp simd reduction(| : large)
+        for (size_t i = 2 * first; i < 2 * last; ++i) large |= std::fabs(x[i]) > 0.7f * ceiling;
+        for (size_t i = first; large && i < last; ++i) {
+            const float power = power_of(samples[i]);
+            if (power > ceiling * ceiling) samples[i] *= ceiling / std::sqrt(power);
         }
-        if (!hn::AllFalse(tag, largest > hn::Set(tag, 0.7f * ceiling))) limit(i, i + stride);
     }
-    const size_t rest = i;
-    for (; i < 2 * count; ++i) {
-        y[i] = 0;
-        for (size_t k = 0; k < length; ++k) y[i] += taps[length - 1 - k] * x[i + 2 * k];
-    }
-    limit(rest, 2 * count);
 }
 
 }  // namespace otfs::HWY_NAMESPACE
@@ -186,7 +182,8 @@ HWY_EXPORT(copy_finite);
 HWY_EXPORT(preamble_scores);
 HWY_EXPORT(measure_level);
 HWY_EXPORT(derotate);
-HWY_EXPORT(filter_and_limit);
+HWY_EXPORT(filter_seams);
+HWY_EXPORT(limit_magnitudes);
 
 void copy_finite(const Sample* input, size_t count, Sample* output) {
     HWY_DYNAMIC_DISPATCH(copy_finite)(input, count, output);
@@ -206,9 +203,13 @@ void derotate(const Sample* input, size_t count, Sample dc, float gain, double c
     HWY_DYNAMIC_DISPATCH(derotate)(input, count, dc, gain, cycles, output);
 }
 
-void filter_and_limit(const Sample* input, size_t count, const float* taps, size_t length,
-                      float ceiling, Sample* output) {
-    HWY_DYNAMIC_DISPATCH(filter_and_limit)(input, count, taps, length, ceiling, output);
+void filter_seams(Sample* samples, const int64_t* seams, size_t count, const float* taps,
+                  size_t length) {
+    HWY_DYNAMIC_DISPATCH(filter_seams)(samples, seams, count, taps, length);
+}
+
+void limit_magnitudes(Sample* samples, size_t count, float ceiling) {
+    HWY_DYNAMIC_DISPATCH(limit_magnitudes)(samples, count, ceiling);
 }
 
 }  // namespace otfs

@@ -16,6 +16,11 @@ def power_of(values: np.ndarray) -> RealArray:
     return np.square(values.real) + np.square(values.imag)
 
 
+def energy_of(values: np.ndarray) -> float:
+    parts = np.ascontiguousarray(values).view(values.real.dtype)
+    return float(np.square(parts).sum())
+
+
 def keep_freed_memory() -> None:
     """glibc hands frame-sized arrays back to the kernel, and faults them in again for each frame,
     until it has seen a larger one freed."""

@@ -29,14 +29,20 @@ def test_sample_loops(count, instruction_set):
     assert modem.measure_level(x) == pytest.approx((x.mean(), x.var()), abs=1e-5)
     expected = (x - 0.3j) * 2 * np.exp(-2j * np.pi * 0.123 * np.arange(len(x)))
     np.testing.assert_allclose(modem.derotate(x, 0.3j, 2, 0.123), expected, atol=1e-5)
-    taps = np.linspace(-0.2, 0.5, 9, dtype=np.float32)
-    filtered = np.convolve(x, taps, "valid")
-    limited = filtered / np.maximum(np.abs(filtered), 1)
-    np.testing.assert_allclose(modem.filter_and_limit(x, taps, 1), limited, atol=1e-5)
     dirty, clean = x.copy(), np.empty_like(x)
     dirty[[0, -1]], x[[0, -1]] = [complex(np.nan, np.inf), 1e20], 0
     modem.copy_finite(dirty, clean)
     np.testing.assert_array_equal(clean, x)
+
+
+@pytest.mark.parametrize("seams", [[8], [8, 13, 300, 592]])
+def test_seams_are_filtered_and_all_magnitudes_limited(seams, instruction_set):
+    x = gaussian(np.random.default_rng(0), 600).astype(np.complex64)
+    taps = np.linspace(-0.2, 0.5, 9, dtype=np.float32)
+    near = np.abs(np.arange(600)[:, None] + 0.5 - seams).min(axis=1) < 4
+    expected = np.where(near, np.convolve(x, taps, "same"), x)
+    modem.shape_frame(x, np.array(seams), taps, 1.5)
+    np.testing.assert_allclose(x, expected / np.maximum(np.abs(expected) / 1.5, 1), atol=1e-5)
 
 
 def test_preamble_scores(instruction_set):
@@ -129,7 +135,7 @@ GOOD_CALLS = {
     "preamble_scores": [samples(99), 4, 2, reals(3)],
     "measure_level": [samples(9)],
     "derotate": [samples(9), 0j, 1.0, 0.1],
-    "filter_and_limit": [samples(99), reals(5), 1.0],
+    "shape_frame": [samples(99), np.array([4, 50]), reals(5), 1.0],
 }
 
 

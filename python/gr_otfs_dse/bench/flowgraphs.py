@@ -2,11 +2,14 @@
 
 import itertools
 import math
+import os
 import statistics
+import subprocess
+import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,17 +20,20 @@ from gnuradio import blocks as stock
 from gnuradio import gr, pdu
 
 from .. import blocks
+from .._arrays import ComplexArray
+from ..channel.ideal_channel import white_noise
 from ..link.report import Counters, ReceivedFrame
 from ..link.transmitter import Transmitter, air_frame_len
 from ..waveform.grid import Grid
+from . import paced_writer
 from .measure import Timing, median_timing
 from .signals import PACKET_BYTES, SNR_DB, endless_packets, received_frames
 from .stages import Stage
 
 _DRAWS = 16
 _RUN_SAMPLES = 20_000_000
-_RADIO_PACKET_S = 0.0005
-_LEAST_LIVE_S = 2.0
+_START_S = 0.3
+_LEAST_LIVE_S = 4.0
 
 
 def _frames_in_a_run(grid: Grid) -> int:
@@ -67,12 +73,41 @@ def _transmit(grid: Grid, seconds: float) -> Timing:
 
 
 @contextmanager
-def looped_recording(grid: Grid, profile: str) -> Iterator[str]:
+def _stored(chunks: Iterable[ComplexArray]) -> Iterator[str]:
     with tempfile.NamedTemporaryFile(suffix=".cf32") as file:
-        for frame in received_frames(grid, profile, _DRAWS):
-            file.write(frame.tobytes())
+        for chunk in chunks:
+            file.write(chunk.tobytes())
         file.flush()
         yield file.name
+
+
+def looped_recording(grid: Grid, profile: str) -> AbstractContextManager[str]:
+    return _stored(received_frames(grid, profile, _DRAWS))
+
+
+def file_loop(name: str, count: int) -> list[Any]:
+    source = stock.file_source(gr.sizeof_gr_complex, name, True)
+    source.set_min_output_buffer(1 << 17)  # the default would wake `head` for every 4,096 samples
+    return [source, stock.head(gr.sizeof_gr_complex, count)]
+
+
+def _from_noise(make_chain: Callable[[], list[Any]], seconds: float) -> Timing:
+    with _stored([white_noise(np.random.default_rng(0), (1 << 20,))]) as name:
+        return median_timing(
+            lambda: _run(*file_loop(name, _RUN_SAMPLES), *make_chain()), _RUN_SAMPLES, seconds
+        )
+
+
+def _emulate(grid: Grid, seconds: float) -> Timing:
+    def chain() -> list[Any]:
+        emulator = blocks.ChannelEmulator(grid, snr_db=SNR_DB, signal_power=1.0)
+        return [emulator, stock.null_sink(gr.sizeof_gr_complex)]
+
+    return _from_noise(chain, seconds)
+
+
+def _search(grid: Grid, seconds: float) -> Timing:
+    return _from_noise(lambda: [blocks.Receiver(grid)], seconds)
 
 
 def _receiving(feed: Callable[[], list[Any]], grid: Grid, seconds: float) -> Timing:
@@ -89,13 +124,9 @@ def _receiving(feed: Callable[[], list[Any]], grid: Grid, seconds: float) -> Tim
 
 
 def receive(profile: str, grid: Grid, seconds: float) -> Timing:
-    item, count = gr.sizeof_gr_complex, _frames_in_a_run(grid) * air_frame_len(grid)
+    count = _frames_in_a_run(grid) * air_frame_len(grid)
     with looped_recording(grid, profile) as name:
-
-        def feed() -> list[Any]:
-            return [stock.file_source(item, name, True), stock.head(item, count)]
-
-        return _receiving(feed, grid, seconds)
+        return _receiving(partial(file_loop, name, count), grid, seconds)
 
 
 def _loopback(grid: Grid, seconds: float) -> Timing:
@@ -107,48 +138,36 @@ def _loopback(grid: Grid, seconds: float) -> Timing:
     return _receiving(feed, grid, seconds)
 
 
-class _PacedSource(gr.sync_block):
-    """Hands out a loop of samples no sooner than a radio would."""
-
-    def __init__(self, samples: np.ndarray, rate_hz: float, count: int) -> None:
-        super().__init__("paced source", None, [np.complex64])
-        self._samples, self._rate_hz, self._count = samples, rate_hz, count
-        self.started_s = 0.0
-
-    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        self.started_s = self.started_s or time.perf_counter()
-        sent = self.nitems_written(0)
-        if sent == self._count:
-            return -1
-        time.sleep(max(self.started_s + sent / self._rate_hz - time.perf_counter(), 0))
-        time.sleep(_RADIO_PACKET_S)
-        due = min(int((time.perf_counter() - self.started_s) * self._rate_hz), self._count)
-        part = self._samples[sent % len(self._samples) :][: min(due - sent, len(output_items[0]))]
-        output_items[0][: len(part)] = part
-        return len(part)
-
-
 def _live(grid: Grid, seconds: float) -> Timing:
-    """Latency runs from when a frame's last sample is due to when its packets have left."""
+    """Latency runs from when a frame's last sample is due to when its packets have left.
+
+    Another process writes the samples into a pipe no sooner than a radio would deliver them.
+    """
     rate_hz, frame_len = grid.sample_rate_hz, air_frame_len(grid)
     count = frame_len * math.ceil(max(seconds, _LEAST_LIVE_S) * rate_hz / frame_len)
-    source = _PacedSource(np.concatenate([*received_frames(grid, "paper", _DRAWS)]), rate_hz, count)
     latencies_s = []
 
     def on_frame(frame: ReceivedFrame) -> None:
-        due_s = source.started_s + (frame.report.start_sample + frame_len) / rate_hz
-        latencies_s.append(time.perf_counter() - due_s)
+        due_s = started_s + (frame.report.start_sample + frame_len) / rate_hz
+        latencies_s.append(time.monotonic() - due_s)
 
     receiver = blocks.Receiver(grid, live=True, on_frame=on_frame)
-    cpu_s = time.process_time()
-    _run(source, receiver)
-    wall_s, cpu_s = time.perf_counter() - source.started_s, time.process_time() - cpu_s
+    with looped_recording(grid, "paper") as name:
+        started_s = time.monotonic() + _START_S
+        command = [sys.executable, "-I", paced_writer.__file__, name, count, rate_hz, started_s]
+        with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE) as writer:
+            assert writer.stdout
+            pipe, cpu_s = os.dup(writer.stdout.fileno()), time.process_time()
+            _run(stock.file_descriptor_source(gr.sizeof_gr_complex, pipe), receiver)
+            wall_s, cpu_s = time.monotonic() - started_s, time.process_time() - cpu_s
     lost_share = _lost_share(receiver.modem.counters, grid)
     return Timing(count, wall_s, cpu_s, statistics.median(latencies_s), lost_share=lost_share)
 
 
 FLOWGRAPHS: dict[str, Stage] = {
     "transmit": _transmit,
+    "emulate, four paths": _emulate,
+    "idle search": _search,
     "receive, four paths": partial(receive, "paper"),
     "receive, EVA": partial(receive, "eva"),
     "receive, paced as by a radio": _live,

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from ._outlet import FrameOutlet, Tag
 _NAME = "OTFS Transmitter"
 _SOB, _EOB, _TIME = map(pmt.intern, ("tx_sob", "tx_eob", "tx_time"))
 _READY_WINDOW = 256
+_WORKERS, _FRAMES_AHEAD = 2, 4
 _PDU_BOOKKEEPING_BYTES = 128  # counted against the queue, so that tiny packets are bounded too
 _Time = tuple[int, float]
 
@@ -117,24 +119,35 @@ class _BurstSource(FrameOutlet):
         self._room_bytes = queue_bytes
         self._burst_time = start_time
         self._was_timed = False
+        self._workers = ThreadPoolExecutor(_WORKERS, "otfs-transmit")
+        # Each frame with its tags, and whether it ends a burst.
+        self._rendering: deque[tuple[Future[np.ndarray], list[Tag], bool]] = deque()
         self.add_outputs("ready")
         self.on_message("pdus", self._enqueue)
         self.on_sender_done(self._count_sender_done)
 
     def reset(self) -> None:
         super().reset()
+        self._rendering.clear()
         self._senders_done = 0
         self._is_in_burst = False
         self._invite(_READY_WINDOW - len(self._queue) - self.nmsgs(pmt.intern("pdus")))
 
     def process(self, items: np.ndarray, out: np.ndarray) -> int:
         if not self.waiting:
-            self._load_modem()
-            frame = self._modem.next_frame()
-            if frame is None:
+            self._start_frames()
+            if not self._rendering:
                 return WORK_DONE if self._have_sources_ended() else 0
-            self._send(frame)
+            frame, tags, ends_burst = self._rendering.popleft()
+            self.emit(frame.result(), tags)
+            if ends_burst and len(self._gap):
+                self.emit(self._gap)
         return self.drain(out)
+
+    def stop(self) -> bool:
+        self._workers.shutdown()
+        self._workers = ThreadPoolExecutor(_WORKERS, "otfs-transmit")
+        return super().stop()
 
     def _count_sender_done(self, _: Any) -> None:
         self._senders_done += 1
@@ -185,18 +198,23 @@ class _BurstSource(FrameOutlet):
                 return
             self._modem.push(packet)
 
-    def _send(self, frame: np.ndarray) -> None:
-        tags = [] if self._is_in_burst else self._opening_tags()
-        self._is_in_burst = True
+    def _start_frames(self) -> None:
+        """Keep the workers ahead of the output, but only with frames that are full."""
         self._load_modem()
-        length = len(frame)
-        if not self._modem.pending_bytes:
-            self._is_in_burst = False
-            length += len(self._gap)
-            tags += [(length - 1, _EOB, pmt.PMT_T)] if self._burst_tags else []
-        self.emit(frame, tags)
-        if length > len(frame):
-            self.emit(self._gap)
+        while len(self._rendering) < _FRAMES_AHEAD:
+            if self._rendering and self._modem.pending_bytes < self._modem.frame_capacity:
+                return
+            render = self._modem.next_frame_job()
+            if render is None:
+                return
+            frame = self._workers.submit(render)
+            tags = [] if self._is_in_burst else self._opening_tags()
+            self._is_in_burst = True
+            self._load_modem()
+            self._is_in_burst = self._modem.pending_bytes > 0
+            if self._burst_tags and not self._is_in_burst:
+                tags.append((self._modem.frame_len + len(self._gap) - 1, _EOB, pmt.PMT_T))
+            self._rendering.append((frame, tags, not self._is_in_burst))
 
     def _opening_tags(self) -> list[Tag]:
         tags = [(0, _SOB, pmt.PMT_T)] if self._burst_tags else []

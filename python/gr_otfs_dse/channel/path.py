@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from .._checks import real_number
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
+_COMPLEX = (complex, numbers.Complex)  # the first is far quicker to ask
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class Path:
     doppler_hz: float = 0.0
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.gain, numbers.Complex) and cmath.isfinite(self.gain)):
+        if not (isinstance(self.gain, _COMPLEX) and cmath.isfinite(self.gain)):
             raise ValueError(f"gain must be a finite complex number, not {self.gain!r}")
         object.__setattr__(self, "gain", complex(self.gain))
         object.__setattr__(self, "delay_s", real_number("delay_s", self.delay_s))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import ComplexArray, power_of
+from .._arrays import ComplexArray, energy_of, power_of
 from .._checks import one_of
 from ..waveform.grid import Grid
 from ..waveform.transforms import finite_frame, isfft
@@ -62,7 +62,7 @@ class Estimator:
             tolerated, explainable = math.inf, None
             if survey and may_be_dense:
                 tolerated = survey.whitened_noise + _SIGNIFICANT_DEVIATIONS * whitened.size**0.5
-                energy = float(power_of(whitened).sum())
+                energy = energy_of(whitened)
                 tolerated += _DENSE_ERROR_FLOOR * energy
                 explainable = energy - tolerated
             kind = PilotFrameDictionary if window.on_symbol_edge else OffGridDictionary

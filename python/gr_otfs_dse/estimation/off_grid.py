@@ -1,5 +1,6 @@
 """The squint-aware dictionary for sampled signals, with atoms at any delay and Doppler shift."""
 
+import cmath
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -69,9 +70,10 @@ class OffGridDictionary:
             # The atom turns at the Doppler shift of the band's centre, not of the carrier.
             seen_hz = atom.radians_per_symbol / (2 * np.pi * grid.symbol_period_s)
             doppler_hz = (seen_hz - clock * centre_hz) / (1 + per_hertz * centre_hz)
-            delay_bins = atom.column + window.offsets[0]
-            gain = complex(atom.gain_re, atom.gain_im) * complex(window.centring(delay_bins))
-            gain *= np.exp(-2j * np.pi * doppler_hz * window.centre_time_s)
+            delay_bins = atom.column + int(window.offsets[0])
+            gain = complex(atom.gain_re, atom.gain_im)
+            cycles = window.band_centre * delay_bins / grid.delay_bins
+            gain *= cmath.exp(2j * np.pi * (cycles - doppler_hz * window.centre_time_s))
             if window.averaged:
                 gain /= np.sinc(doppler_hz / grid.subcarrier_spacing_hz)
             drift_s = (clock + per_hertz * doppler_hz) * window.centre_time_s

@@ -7,7 +7,7 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from .._arrays import ComplexArray
+from .._arrays import ComplexArray, energy_of
 from .._checks import real_number, whole_number
 
 Atom = TypeVar("Atom")
@@ -64,7 +64,7 @@ def omp(
     limit = whole_number("max_paths", max_paths, 1, MAX_PATHS)
     if path_count is not None:
         limit = whole_number("path_count", path_count, 1, MAX_PATHS)
-    energy = float(np.vdot(observation, observation).real)
+    energy = energy_of(observation)
     fit: Fit[Atom] = Fit((), np.zeros(0, complex), observation, energy)
     rounding = energy * (1e3 * np.finfo(observation.dtype).eps) ** 2
     while len(fit.atoms) < limit and fit.residual_energy > rounding:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from .._arrays import ComplexArray, power_of
+from .._arrays import ComplexArray, energy_of
 from .._native import modem
 from ..waveform.pilots import pilot_layout
 from ..waveform.transforms import isfft
@@ -29,7 +29,7 @@ class PilotFrameDictionary(OffGridDictionary):
             if self.window.grid.prefix != "symbol" and len(residual) > 2:
                 residual[[0, -1]] = 0  # their pulses are shared with the neighbouring frames
             corrected = corrected - fit.residual + residual
-        return replace(fit, residual=residual, residual_energy=float(power_of(residual).sum()))
+        return replace(fit, residual=residual, residual_energy=energy_of(residual))
 
     def _exact_response(self, atoms: Sequence[OffGridAtom]) -> ComplexArray:
         grid = self.window.grid

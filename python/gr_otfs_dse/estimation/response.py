@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._arrays import ComplexArray, power_of
+from .._arrays import ComplexArray, energy_of
 from .._native import modem
 from ..waveform.fourier import band_spans, dft_rows
 from ..waveform.grid import Grid
@@ -96,4 +96,4 @@ def response_nmse(estimate: ChannelEstimate, truth: ChannelEstimate, grid: Grid)
     error = np.zeros((max(len(true), len(estimated)), *grid.shape), np.complex64)
     error[: len(true)] += true
     error[: len(estimated)] -= estimated
-    return float(power_of(error).sum() / power_of(true).sum())
+    return energy_of(error) / energy_of(true)

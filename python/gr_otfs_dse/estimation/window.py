@@ -73,8 +73,8 @@ class ResponseWindow:
         middle_s = (symbols - 1) / 2 * grid.symbol_period_s
         self.centre_time_s = grid.prefix_len / grid.sample_rate_hz + within_s + middle_s
 
-    def centring(self, delay_bins: np.ndarray | float) -> ComplexArray:
-        return np.exp(2j * np.pi * self.band_centre / self.grid.delay_bins * np.asarray(delay_bins))
+    def centring(self, delay_bins: np.ndarray) -> ComplexArray:
+        return np.exp(2j * np.pi * self.band_centre / self.grid.delay_bins * delay_bins)
 
     def observe(self, time_frequency: ComplexArray) -> ComplexArray:
         """Cut the [N, columns] window out of a received grid, or out of H if `averaged`."""

@@ -64,6 +64,6 @@ def _blank_tones(received: ComplexArray) -> None:
     power = modem.column_powers(received, max(1, len(received) // _SYMBOLS_SAMPLED))
     wrapped = np.concatenate([power[-_NEIGHBOUR_BINS:], power, power[:_NEIGHBOUR_BINS]])
     around = np.maximum(wrapped[: len(power)], wrapped[-len(power) :])
-    tones = (power > _TONE_OVER_NEIGHBOURS * around) & (power > 2 * power.mean())
+    tones = (power > _TONE_OVER_NEIGHBOURS * around) & (power > 2 * power.sum() / len(power))
     if tones.any():
         received[:, tones] = 0

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class Scheme:
     def info_bits_per_cell(self) -> Fraction:
         return MODULATIONS[self.modulation] * Fraction(self.code_rate if self.coded else 1)
 
-    @property
+    @cached_property
     def needed_sinr_db(self) -> float:
         """Roughly where frames start to decode. It guides the receiver's effort, nothing else."""
         width = MODULATIONS[self.modulation]

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import ComplexArray, power_of
+from .._arrays import ComplexArray
+from .._native import modem
 from ..detection.alphabet import qam_posterior
 from ..detection.iterative import ROUNDS, IterativeDetector
 from ..detection.linear import Belief, LinearDetector, blank_belief
@@ -38,7 +39,7 @@ class Payload:
     codeword_bytes: int
 
     def is_intact(self, start: int, stop: int) -> bool:
-        return bool(self.ok[start // self.codeword_bytes : -(-stop // self.codeword_bytes)].all())
+        return all(self.ok[start // self.codeword_bytes : -(-stop // self.codeword_bytes)].tolist())
 
 
 class FrameDecoder:
@@ -107,16 +108,16 @@ class FrameDecoder:
         word = header_codeword(self._grid)
         seen = evidence.symbols.take(word.cells[0])
         if self.header is None:
-            power = max(float(power_of(seen).mean()), 1e-20)
+            power = modem.measure_level(seen)[1]
             # Scaled for a poor signal, so that a good one cannot saturate the ratios either.
             soft = word.soft_bits(evidence.symbols, max(power - 1, 1), count=1)
             self._accept(unpack_header(word.decode(soft).info[0]))
             if self.header is None:
                 return
-        gain = complex((seen * self._header_symbols.conj()).mean())
+        # The header's symbols have magnitude 1, so this leaves the gain plus errors.
+        gain, scatter = modem.measure_level(seen * self._header_symbols.conj())
         self._gain = gain if abs(gain) > 1e-9 else 1
-        errors = seen / np.complex64(self._gain) - self._header_symbols
-        self._variance = max(float(power_of(errors).mean()), 1e-9)
+        self._variance = max(scatter / abs(self._gain) ** 2, 1e-6)
 
     def _accept(self, header: Header | None) -> None:
         if header is None:

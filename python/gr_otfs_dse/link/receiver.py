@@ -25,6 +25,7 @@ RECEIVER_DETECTORS = ("lmmse", "iterative")
 MAX_WORKERS = 64
 _DEFAULT_WORKERS = 4  # more would mostly wait for Python's lock
 _LIVE_BACKLOG = 6  # frames: rides out a scheduler's hiccup
+_QUEUED_PER_WORKER = 3  # so that a worker never waits for the feeding thread to wake
 
 
 def _usable_cores() -> int:
@@ -138,7 +139,7 @@ class Receiver:
             self._submit(capture)
 
     def _submit(self, capture: Capture) -> None:
-        self._collect(leave=len(self._running) if self.live else self._workers)
+        self._collect(leave=len(self._running) if self.live else _QUEUED_PER_WORKER * self._workers)
         behind = len(self._running) - self._workers
         if self.live and behind >= _LIVE_BACKLOG:
             self.counters.frames_shed += 1

@@ -1,4 +1,7 @@
-"""The transmit filter, which takes the sidelobes of the rectangular pulses off the air."""
+"""The transmit filter, which takes the sidelobes of the rectangular pulses off the air.
+
+Within a symbol the signal is already inside the band, so only the seams between symbols need it.
+"""
 
 import math
 from functools import lru_cache
@@ -24,10 +27,3 @@ def shaping_taps(grid: Grid) -> RealArray:
     width = (1 + _STOP_EDGE) * edge
     taps = width * np.sinc(width * np.arange(-half, half + 1)) * np.kaiser(2 * half + 1, beta)
     return taps.astype(np.float32)
-
-
-def subcarrier_gains(grid: Grid) -> RealArray:
-    """The filter's ripple on each subcarrier. The transmitter divides it out beforehand."""
-    taps = shaping_taps(grid)
-    cycles = np.outer(grid.subcarrier_frequencies_hz, np.arange(len(taps)) - len(taps) // 2)
-    return (np.cos(2 * np.pi * cycles / grid.sample_rate_hz) * taps).sum(axis=1)

@@ -1,6 +1,7 @@
 """Packets in, frames of samples out."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -9,13 +10,13 @@ from .._checks import real_number
 from .._native import modem
 from ..waveform.grid import Grid
 from ..waveform.pilots import pilot_layout
-from ..waveform.transforms import heisenberg, isfft
+from ..waveform.transforms import modulate
 from .format import PACKET_OVERHEAD_BYTES, Scheme, header_codeword, payload_codewords
 from .header import Header
 from .packets import Fragmenter
 from .preamble import preamble_for
 from .scrambler import scramble
-from .shaping import shaping_taps, subcarrier_gains
+from .shaping import shaping_taps
 
 _CEILING = 0.99  # of full scale
 
@@ -67,15 +68,17 @@ class Transmitter:
         keep_freed_memory()
 
         layout = pilot_layout(grid)
-        self._cells = layout.pilot_frame()
-        scale = np.sqrt(self.signal_power / (layout.mean_power * grid.delay_bins / grid.fft_len))
-        self._gains = (scale / subcarrier_gains(grid)).astype(np.float32).repeat(2)
-        self._taps = shaping_taps(grid)
-        self._unfiltered = np.zeros(self.frame_len + len(self._taps) - 1, np.complex64)
-        preamble = preamble_for(grid).samples() * np.sqrt(self.signal_power)
-        start = len(self._taps) - 1
-        self._unfiltered[start : start + len(preamble)] = preamble
-        self._body = self._unfiltered[start + len(preamble) :][: grid.frame_len]
+        power = layout.mean_power * grid.delay_bins / grid.fft_len
+        self._scale = np.float32(np.sqrt(self.signal_power / power))
+        self._taps, preamble = shaping_taps(grid), preamble_for(grid)
+        # The filter reads half its length beyond what it writes.
+        silence = np.zeros(len(self._taps) - 1)
+        head = np.concatenate([silence, preamble.samples() * np.sqrt(self.signal_power)])
+        self._head = head.astype(np.complex64)
+        self._seams = np.r_[
+            len(silence) : len(head) : preamble.segment_len,
+            len(head) : len(head) + grid.frame_len + 1 : grid.symbol_len,
+        ]
 
     @property
     def pending_bytes(self) -> int:
@@ -88,15 +91,25 @@ class Transmitter:
 
     def next_frame(self) -> ComplexArray | None:
         """The next frame, padded if the queue cannot fill it; None if nothing is queued."""
+        render = self.next_frame_job()
+        return None if render is None else render()
+
+    def next_frame_job(self) -> Callable[[], ComplexArray] | None:
+        """Take the next frame off the queue, and leave the work of making it to any thread."""
         cut = self._fragmenter.next_payload(self._scheme, self._capacity)
-        if cut is None:
-            return None
-        write_cells(self._cells, *cut, self.grid)
-        subcarriers = isfft(self._cells)
-        parts = subcarriers.view(np.float32)
-        parts *= self._gains
-        self._body[:] = heisenberg(subcarriers, self.grid)
-        return modem.filter_and_limit(self._unfiltered, self._taps, _CEILING)
+        return None if cut is None else partial(self._render, *cut)
+
+    def _render(self, header: Header, payload: bytearray) -> ComplexArray:
+        cells = pilot_layout(self.grid).pilot_frame()
+        write_cells(cells, header, payload, self.grid)
+        margin, start = lead_len(self.grid), len(self._head)
+        stop = start + self.grid.frame_len
+        frame = np.empty(self.frame_len + 2 * margin, np.complex64)
+        frame[:start], frame[stop:] = self._head, 0
+        body = modulate(cells, self.grid).view(np.float32)
+        np.multiply(body, self._scale, out=frame[start:stop].view(np.float32))
+        modem.shape_frame(frame, self._seams, self._taps, _CEILING)
+        return frame[margin : margin + self.frame_len]
 
     def frames(self, packets: Iterable[bytes]) -> Iterator[ComplexArray]:
         """Send all of `packets`, in frames that are full but for the last."""

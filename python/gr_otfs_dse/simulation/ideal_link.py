@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import ComplexArray
+from .._arrays import ComplexArray, energy_of
 from ..channel.closed_forms import (
     kernel_of,
     response_of,
@@ -56,13 +56,9 @@ class _DiagonalDetector(LinearDetector):
     ) -> None:
         self.received, self.grid = received, grid
         self.estimate = ChannelEstimate(
-            [Path(math.sqrt(_energy(response) / response.size))], noise_variance
+            [Path(math.sqrt(energy_of(response) / response.size))], noise_variance
         )
         self.channel = _DiagonalChannel(response)
-
-
-def _energy(values: ComplexArray) -> float:
-    return float(np.vdot(values, values).real)
 
 
 class IdealLink(Draw):
@@ -107,7 +103,7 @@ class IdealLink(Draw):
             response, noise = self._from_true_paths(estimator), 1.0
         else:
             response, noise = self._from_pilot(estimator, 10 ** (pilot_snr_db / 20))
-        return _Knowledge(response, noise, _energy(response - truth) / _energy(truth))
+        return _Knowledge(response, noise, energy_of(response - truth) / energy_of(truth))
 
     def _from_true_paths(self, estimator: str) -> ComplexArray:
         if estimator == "perfect":

@@ -39,7 +39,8 @@ ITEM_SIZES = {"byte": 1, "complex": 8}
 def platform(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         cache = tmp_path_factory.mktemp("grc") / "cache.json"
-        patch.setattr("gnuradio.grc.core.Constants.CACHE_FILE", str(cache))
+        patch.setattr("gnuradio.grc.core.Constants.CACHE_FILE", str(cache), raising=False)
+        patch.setenv("XDG_CACHE_HOME", str(cache.parent))  # where later versions keep it
         platform = Platform(name="test", prefs=gr.prefs(), version=gr.version())
         # Reading all the stock blocks would take seconds.
         needed = [

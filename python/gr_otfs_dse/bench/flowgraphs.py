@@ -87,7 +87,7 @@ def looped_recording(grid: Grid, profile: str) -> AbstractContextManager[str]:
 
 def file_loop(name: str, count: int) -> list[Any]:
     source = stock.file_source(gr.sizeof_gr_complex, name, True)
-    source.set_min_output_buffer(1 << 17)  # the default would wake `head` for every 4,096 samples
+    source.set_min_output_buffer(0, 1 << 17)  # or it would wake for every 4,096 samples
     return [source, stock.head(gr.sizeof_gr_complex, count)]
 
 
@@ -145,7 +145,7 @@ def _live(grid: Grid, seconds: float) -> Timing:
     """
     rate_hz, frame_len = grid.sample_rate_hz, air_frame_len(grid)
     count = frame_len * math.ceil(max(seconds, _LEAST_LIVE_S) * rate_hz / frame_len)
-    latencies_s = []
+    latencies_s: list[float] = []
 
     def on_frame(frame: ReceivedFrame) -> None:
         due_s = started_s + (frame.report.start_sample + frame_len) / rate_hz

@@ -75,7 +75,7 @@ class OffGridDictionary:
             cycles = window.band_centre * delay_bins / grid.delay_bins
             gain *= cmath.exp(2j * np.pi * (cycles - doppler_hz * window.centre_time_s))
             if window.averaged:
-                gain /= np.sinc(doppler_hz / grid.subcarrier_spacing_hz)
+                gain /= float(np.sinc(doppler_hz / grid.subcarrier_spacing_hz))
             drift_s = (clock + per_hertz * doppler_hz) * window.centre_time_s
             paths.append(Path(gain, delay_bins * grid.delay_resolution_s + drift_s, doppler_hz))
         return sorted(paths, key=lambda path: -abs(path.gain))

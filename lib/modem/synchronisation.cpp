@@ -58,7 +58,14 @@ int centre_paths(std::vector<float> profile, size_t prefix_len) {
     size_t first = start, last = start + prefix_len;
     while (first < last && at(first) == 0) ++first;
     while (first < last && at(last) == 0) --last;
-    const size_t timing = (first + last + 2 * length - prefix_len) / 2;
+    size_t timing = (first + last + 2 * length - prefix_len) / 2;
+    // If there is a path that no timing can fit in, at least leave it as near as can be.
+    for (size_t beyond = 1; beyond <= prefix_len / 2; ++beyond) {
+        if (at(last + 2 * length - prefix_len - beyond) > 0) timing = last + length - prefix_len;
+    }
+    for (size_t beyond = 1; beyond <= prefix_len / 2; ++beyond) {
+        if (at(first + prefix_len + beyond) > 0) timing = first;
+    }
     return static_cast<int>((timing + length / 2) % length) - static_cast<int>(length / 2);
 }
 

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -122,3 +124,14 @@ def test_decoded_data_refines_a_dense_estimate_even_where_the_code_barely_works(
     (row,) = otfs.sweep(estimator="auto", detector="iterative", frames=4, workers=1, **settings)
     assert row["per"] == 0
     assert row["nmse"] < 0.01
+
+
+@pytest.mark.parametrize("gains", [(1, 0.7, 0.3), (0.3, 0.7, 1)], ids=["late", "early"])
+def test_a_path_just_beyond_the_prefix_is_still_estimated(gains):
+    grid, rng = dataclasses.replace(PAPER, guard_bins=91), np.random.default_rng(10)
+    paths = list(zip(gains, [0, 2.5e-6, 5e-6], [900, -400, 1500], strict=True))
+    packets, samples = one_packet_a_frame(rng, grid, 1, "64qam", "3/4")
+    faded = impairments.propagate(np.pad(samples, 200), 11.52e6, 4e9, paths)
+    frames, _ = receive(grid, with_noise(rng, faded, 28, grid))
+    assert payloads(frames) == packets
+    assert max(path.delay_s for path in frames[0].report.paths) == pytest.approx(5e-6, abs=2e-7)

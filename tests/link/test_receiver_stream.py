@@ -122,3 +122,31 @@ def test_symbols_and_the_response_are_kept_on_request():
     doppler, delay = np.unravel_index(picture.power.argmax(), picture.power.shape)
     assert abs(picture.delays_s[delay]) <= GRID.delay_resolution_s / 2
     assert picture.dopplers_hz[doppler] == 0
+
+
+def test_a_live_receiver_counts_the_frames_it_had_no_time_for(monkeypatch):
+    release, run = threading.Event(), FrameJob.__call__
+    monkeypatch.setattr(FrameJob, "__call__", lambda *call: release.wait(60) and run(*call))
+    noisy = SAMPLES + impairments.white_noise(np.random.default_rng(5), len(SAMPLES), 0.04)
+    with otfs.Receiver(GRID, workers=1, live=True) as receiver:
+        receiver.feed(noisy)
+        release.set()
+        assert payloads(receiver.flush()) == []
+    assert receiver.counters.frames_hurried == 3  # the first two did not have to wait
+
+
+@pytest.mark.parametrize(
+    ("call", "named"),
+    [
+        (lambda: otfs.Receiver("paper"), "grid"),
+        (lambda: otfs.Transmitter("paper"), "grid"),
+        (lambda: otfs.modulate([[0]], "paper"), "grid"),
+        (lambda: otfs.demodulate([0], "paper"), "grid"),
+        (lambda: otfs.estimate_channel([[0]], "paper"), "grid"),
+        (lambda: otfs.equalize(np.zeros(GRID.shape), [otfs.Path()], GRID), "estimate"),
+        (lambda: list(otfs.Transmitter(GRID).frames(b"hello")), "packet"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_named(call, named):
+    with pytest.raises(ValueError, match=f"{named} must be"):
+        call()

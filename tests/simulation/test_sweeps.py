@@ -202,3 +202,9 @@ def test_leaving_the_papers_assumptions_warns():
 def test_bad_settings_are_named(bad, cause):
     with pytest.raises(ValueError, match=cause):
         sweep(**bad)
+
+
+@pytest.mark.parametrize("channel", ["eva", [otfs.Path(1, 0.3e-6, 0)]])
+def test_algorithm_1_warns_of_paths_between_the_bins(channel):
+    with pytest.warns(otfs.AssumptionWarning, match="whole bins only"):
+        otfs.sweep(model="ideal", channel=channel, grid=otfs.Grid(16, 64), frames=1, workers=1)

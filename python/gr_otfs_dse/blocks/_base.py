@@ -11,7 +11,6 @@ import pmt
 from gnuradio import gr
 from numpy.typing import DTypeLike
 
-from ..waveform.grid import Grid
 from ._lifetime import KeptByFlowgraph, untie_when_freed
 from ._messages import to_pmt
 
@@ -21,12 +20,6 @@ _SENDER_DONE_PORT = "system"
 _NO_ITEMS = np.zeros(0)
 # Not GNU Radio's logger: that writes to standard output, where data may be going.
 _log = logging.getLogger(__package__)
-
-
-def checked_grid(grid: Any) -> Grid:
-    if not isinstance(grid, Grid):
-        raise ValueError(f"grid must be a Grid (in GRC, the id of an OTFS Grid), not {grid!r}")
-    return grid
 
 
 class Block(KeptByFlowgraph, gr.basic_block):

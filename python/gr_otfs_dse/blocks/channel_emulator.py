@@ -16,8 +16,8 @@ from ..channel.path import Path
 from ..channel.paths_file import read_paths
 from ..channel.profiles import ChannelProfile, channel_profile, checked_speed_kmh, settings_of
 from ..estimation.estimate import ChannelEstimate
-from ..waveform.grid import Grid
-from ._base import WORK_DONE, Block, HierBlock, checked_grid
+from ..waveform.grid import Grid, checked_grid
+from ._base import WORK_DONE, Block, HierBlock
 from ._messages import from_pmt
 from ._outlet import FrameOutlet, buffer_len
 from ._stage import grids_per_frame

@@ -3,8 +3,7 @@
 import numpy as np
 import pmt
 
-from ..waveform.grid import Grid
-from ._base import checked_grid
+from ..waveform.grid import Grid, checked_grid
 from ._payload import Payload
 from ._stage import FRAME_TAG, Notes, Stage
 

@@ -8,11 +8,10 @@ from ..detection.equalize import DETECTORS, equalize
 from ..detection.one_tap import lmmse_gain, one_tap_lmmse
 from ..estimation.channel import estimate_channel
 from ..estimation.estimate import ChannelEstimate
-from ..waveform.grid import Grid
+from ..waveform.grid import Grid, checked_grid
 from ..waveform.pilots import pilot_layout
 from ..waveform.qam import MODULATIONS
 from ..waveform.transforms import isfft, sfft
-from ._base import checked_grid
 from ._messages import from_pmt
 from ._stage import ESTIMATE_TAG, Notes, Stage, cells_per_frame
 

@@ -12,8 +12,7 @@ from ..channel.listed_paths import checked_paths
 from ..channel.path import Path
 from ..channel.profiles import checked_speed_kmh
 from ..estimation.estimate import ChannelEstimate
-from ..waveform.grid import Grid
-from ._base import checked_grid
+from ..waveform.grid import Grid, checked_grid
 from ._stage import Notes, Stage, cells_per_frame
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pmt
 
-from ..waveform.grid import Grid
+from ..waveform.grid import Grid, checked_grid
 from ..waveform.pilots import pilot_layout
-from ._base import WORK_DONE, HierBlock, checked_grid
+from ._base import WORK_DONE, HierBlock
 from ._intake import ByteIntake
 from ._outlet import FrameOutlet
 from ._payload import Payload

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..waveform.grid import Grid
+from ..waveform.grid import Grid, checked_grid
 from ..waveform.transforms import modulate
-from ._base import checked_grid
 from ._stage import Notes, Stage, cells_per_frame, grids_per_frame
 
 

@@ -10,9 +10,8 @@ from ..estimation.estimate import ChannelEstimate
 from ..estimation.omp import MAX_PATHS
 from ..estimation.on_grid import on_grid_omp
 from ..estimation.picture import delay_doppler_map
-from ..waveform.grid import Grid
+from ..waveform.grid import Grid, checked_grid
 from ..waveform.pilots import pilot_layout
-from ._base import checked_grid
 from ._messages import to_pmt
 from ._picture import response_message
 from ._stage import ESTIMATE_TAG, Notes, Stage, cells_per_frame

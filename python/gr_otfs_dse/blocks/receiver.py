@@ -12,8 +12,8 @@ import pmt
 from .._checks import real_number, whole_number
 from ..link import receiver as link
 from ..link.report import ReceivedFrame
-from ..waveform.grid import MAX_FRAME_SAMPLES, Grid
-from ._base import Block, HierBlock, checked_grid
+from ..waveform.grid import MAX_FRAME_SAMPLES, Grid, checked_grid
+from ._base import Block, HierBlock
 from ._messages import pdu
 from ._outlet import buffer_len
 from ._picture import response_message
@@ -145,7 +145,7 @@ class _Decoder(Block):
         self._modem = modem
         self._publisher = publisher
         self._is_live_automatic = is_live_automatic
-        self._frames_shed = 0
+        self._frames_let_go = 0
         self.add_outputs("end")
         self.enlarge_input(buffer_len(grid.frame_len))
 
@@ -224,7 +224,12 @@ class _Decoder(Block):
             )
 
     def _report_shedding(self) -> None:
-        shed = self._modem.counters.frames_shed
-        if shed > self._frames_shed:
-            self._frames_shed = shed
-            self.warn("decoding is slower than the source; frames shed so far: %d", shed)
+        shed, hurried = self._modem.counters.frames_shed, self._modem.counters.frames_hurried
+        if shed + hurried > self._frames_let_go:
+            self._frames_let_go = shed + hurried
+            self.warn(
+                "decoding is slower than the source; frames shed so far: %d, "
+                "and failed with no time to iterate: %d",
+                shed,
+                hurried,
+            )

@@ -11,8 +11,8 @@ import pmt
 from .._checks import real_number, whole_number
 from ..link import transmitter as link
 from ..link.format import MAX_PACKET_BYTES, PACKET_OVERHEAD_BYTES
-from ..waveform.grid import Grid
-from ._base import WORK_DONE, HierBlock, checked_grid
+from ..waveform.grid import Grid, checked_grid
+from ._base import WORK_DONE, HierBlock
 from ._intake import ByteIntake
 from ._lifetime import connection_being_made
 from ._messages import seconds_from, vector_bytes

@@ -17,7 +17,7 @@ from typing import Any
 from .._native import cpu
 from ..bench.measure import Timing, fftw_timing, in_own_process
 from ..bench.stages import STAGES, Stage
-from ..link.transmitter import air_frame_len
+from ..link.format import air_frame_len
 from ..waveform.grid import PRESETS, Grid
 from .options import add_grid_options, choice, grid_from, grid_name, positive, seconds
 from .output import Output, progress

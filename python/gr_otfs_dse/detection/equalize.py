@@ -42,6 +42,8 @@ def equalize(
         refine: Estimate the channel again from the detected data, and use that.
     """
     detector = one_of("detector", detector, DETECTORS)
+    if not isinstance(estimate, ChannelEstimate):
+        raise ValueError("estimate must be a ChannelEstimate(paths, noise_variance)")
     linear = LinearDetector(isfft(finite_frame(received, "received", grid)), estimate, grid)
     if detector == "iterative" or refine:
         if modulation is None:

@@ -13,6 +13,8 @@ from ..waveform.grid import Grid
 from ..waveform.pilots import pilot_layout
 from ..waveform.qam import MODULATIONS, level_step
 from .codewords import Codewords
+from .preamble import preamble_for
+from .shaping import shaping_taps
 
 FORMAT_VERSION = 1
 CODE_RATES = ("1/3", "1/2", "2/3", "3/4", "5/6", "uncoded")
@@ -50,6 +52,16 @@ class Scheme:
         if not self.coded:  # neighbouring points' boundary 5.4 standard deviations away
             return 10 * math.log10(5.4**2 / 2 / level_step(width) ** 2)
         return 10 * math.log10(2 ** float(self.info_bits_per_cell) - 1) + 0.8 + 0.2 * width
+
+
+def lead_len(grid: Grid) -> int:
+    """Samples before the preamble, while the transmit filter rises."""
+    return len(shaping_taps(grid)) // 2
+
+
+def air_frame_len(grid: Grid) -> int:
+    """The silent prefix's length at the end lets a frame's echoes arrive before it is over."""
+    return 2 * lead_len(grid) + preamble_for(grid).length + grid.frame_len + grid.prefix_len
 
 
 @lru_cache(maxsize=8)

@@ -14,11 +14,11 @@ from ..estimation.estimate import ChannelEstimate
 from ..estimation.picture import DelayDopplerMap, pilot_map
 from ..waveform.grid import Grid
 from .capture import Capture
+from .format import air_frame_len, lead_len
 from .frame_decoder import FrameDecoder, Payload, decibels
 from .header import Header, UnknownVersion
 from .preamble import preamble_for
 from .report import FrameReport
-from .transmitter import air_frame_len, lead_len
 
 _FIRST_PATH_RANGE = 0.1  # in amplitude, of the strongest
 
@@ -31,6 +31,7 @@ class FrameResult:
     symbols: ComplexArray | None = None
     delay_doppler: DelayDopplerMap | None = None
     refusal: str | None = None  # why an intact header could not be used
+    hurried: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class FrameJob:
         start = capture.start - preamble_for(self.grid).length - lead_len(self.grid)
         blank = FrameReport(start, air_frame_len(self.grid))
         try:
-            return self._run(capture, blank)
+            return replace(self._run(capture, blank), hurried=not self.patient)
         except UnknownVersion as error:
             return FrameResult(blank, refusal=str(error))
         except (ValueError, ArithmeticError):  # one frame must not end all decoding

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._arrays import keep_freed_memory
 from .._checks import one_of, whole_number
 from ..estimation.channel import METHODS, Estimator
-from ..waveform.grid import Grid
+from ..waveform.grid import Grid, checked_grid
 from .capture import Capture
 from .diagnosis import Diagnosis
 from .format import header_codeword
@@ -42,7 +42,8 @@ class Receiver:
         detector: "iterative" goes beyond LMMSE for the frames that need it; "lmmse" never does.
         squint: Whether sharp paths are modelled with their drift and the clock's.
         workers: Threads; by default one for each core, up to 4. With 0, `feed` does the work.
-        live: When the workers fall behind, shed whole frames instead of making `feed` wait.
+        live: When the workers fall behind, first stop at LMMSE and then shed whole frames,
+            instead of making `feed` wait. The counters tell of both.
         keep_symbols: Also hand out fully equalized symbols and the delay-Doppler response.
         estimator: The `method` of `estimate_channel`.
     """
@@ -58,7 +59,7 @@ class Receiver:
         keep_symbols: bool = False,
         estimator: str = "auto",
     ) -> None:
-        header_codeword(grid)  # refuses a grid that cannot carry the format
+        header_codeword(checked_grid(grid))  # refuses a grid that cannot carry the format
         self.grid, self.squint, self.live, self.keep_symbols = grid, squint, live, keep_symbols
         self.counters = Counters()
         self._iterative = one_of("detector", detector, RECEIVER_DETECTORS) == "iterative"
@@ -168,6 +169,7 @@ class Receiver:
             )
             report = replace(report, decoded=whole)
             counters.frames_ok += whole
+            counters.frames_hurried += result.hurried and not whole
             counters.packets_ok += len(packets)
             counters.packets_failed = self._reassembler.failed
         else:

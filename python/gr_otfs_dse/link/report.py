@@ -84,7 +84,8 @@ class Counters:
     """Totals since the receiver was made.
 
     `packets_failed` counts the packets that later headers prove lost, so it misses those before
-    the first readable header and after the last.
+    the first readable header and after the last. `frames_hurried` counts the frames that
+    failed while a live receiver had no time for more than LMMSE.
     """
 
     samples: int = 0
@@ -92,5 +93,6 @@ class Counters:
     frames_ok: int = 0
     headers_failed: int = 0
     frames_shed: int = 0
+    frames_hurried: int = 0
     packets_ok: int = 0
     packets_failed: int = 0

@@ -8,10 +8,17 @@ import numpy as np
 from .._arrays import ComplexArray, keep_freed_memory
 from .._checks import real_number
 from .._native import modem
-from ..waveform.grid import Grid
+from ..waveform.grid import Grid, checked_grid
 from ..waveform.pilots import pilot_layout
 from ..waveform.transforms import modulate
-from .format import PACKET_OVERHEAD_BYTES, Scheme, header_codeword, payload_codewords
+from .format import (
+    PACKET_OVERHEAD_BYTES,
+    Scheme,
+    air_frame_len,
+    header_codeword,
+    lead_len,
+    payload_codewords,
+)
 from .header import Header
 from .packets import Fragmenter
 from .preamble import preamble_for
@@ -19,16 +26,6 @@ from .scrambler import scramble
 from .shaping import shaping_taps
 
 _CEILING = 0.99  # of full scale
-
-
-def lead_len(grid: Grid) -> int:
-    """Samples before the preamble, while the transmit filter rises."""
-    return len(shaping_taps(grid)) // 2
-
-
-def air_frame_len(grid: Grid) -> int:
-    """The silent prefix's length at the end lets a frame's echoes arrive before it is over."""
-    return 2 * lead_len(grid) + preamble_for(grid).length + grid.frame_len + grid.prefix_len
 
 
 def write_cells(
@@ -59,7 +56,7 @@ class Transmitter:
         code_rate: str = "1/2",
         backoff_db: float = 13.0,
     ) -> None:
-        self.grid, self._scheme = grid, Scheme(modulation, code_rate)
+        self.grid, self._scheme = checked_grid(grid), Scheme(modulation, code_rate)
         self.signal_power = 10 ** (-real_number("backoff_db", backoff_db, 0, 100) / 10)
         self._capacity = payload_codewords(grid, self._scheme).capacity
         self.frame_len = air_frame_len(grid)
@@ -87,6 +84,8 @@ class Transmitter:
 
     def push(self, packet: bytes) -> None:
         """Queue a packet."""
+        if not isinstance(packet, bytes | bytearray | memoryview | np.ndarray):
+            raise ValueError(f"a packet must be bytes, not {type(packet).__name__}")
         self._fragmenter.push(memoryview(packet).tobytes())
 
     def next_frame(self) -> ComplexArray | None:

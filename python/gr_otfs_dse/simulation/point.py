@@ -9,7 +9,7 @@ from ..channel.listed_paths import checked_paths
 from ..channel.path import Path, max_doppler_hz
 from ..channel.profiles import SETTING_RANGES, ChannelProfile, channel_profile
 from ..link.format import CODE_RATES, MAX_PACKET_BYTES, Scheme
-from ..waveform.grid import Grid
+from ..waveform.grid import Grid, checked_grid
 from ..waveform.pilots import pilot_layout
 from ..waveform.qam import MODULATIONS
 
@@ -114,9 +114,7 @@ class Point:
         )
 
     def _settle_grid(self) -> None:
-        grid = Grid.preset() if self.grid is None else self.grid
-        if not isinstance(grid, Grid):
-            raise ValueError(f"grid must be a Grid, not {grid!r}")
+        grid = Grid.preset() if self.grid is None else checked_grid(self.grid)
         if self.model == "ideal":
             numerology = (grid.subcarrier_spacing_hz, grid.carrier_hz)
             grid = Grid(*grid.shape, *numerology, prefix="none", pilot="frame")

@@ -2,12 +2,13 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 from .._checks import whole_number
 from .._files import FileName
-from ..channel.ideal_assumptions import warn_outside_ideal_pulses
+from ..channel.ideal_assumptions import AssumptionWarning, warn_outside_ideal_pulses
 from ..channel.path import Path, max_doppler_hz
 from ..waveform.grid import Grid
 from .point import DEFAULT_PACKET_BYTES, NoSuchReceiver, Point
@@ -141,8 +142,22 @@ def _values(name: str, given: Any) -> list[Any]:
     return [tuple(values)] if isinstance(values[0], Path) else values
 
 
-def _warn_outside_the_paper(points: Iterable[Point]) -> None:
+def _warn_outside_the_paper(points: Sequence[Point]) -> None:
     for point in {point.draw_key: point for point in points if point.model == "ideal"}.values():
         fastest = Path(doppler_hz=max_doppler_hz(point.speed_kmh, point.grid.carrier_hz))
         paths = [fastest] if isinstance(point.channel, str) else point.channel
         warn_outside_ideal_pulses(paths, point.grid)
+    for point in points:
+        if point.model == "ideal" and "omp" in point.estimator and _is_off_the_grid(point):
+            message = "Algorithm 1 searches whole bins only, and this channel's paths lie between"
+            warnings.warn(message, AssumptionWarning, stacklevel=3)
+            return
+
+
+def _is_off_the_grid(point: Point) -> bool:
+    if isinstance(point.channel, str):
+        return point.channel not in ("paper", "awgn")
+    grid = point.grid
+    bins = [path.delay_s / grid.delay_resolution_s for path in point.channel]
+    bins += [path.doppler_hz / grid.doppler_resolution_hz for path in point.channel]
+    return any(abs(each - round(each)) > 0.01 for each in bins)

@@ -144,3 +144,10 @@ PRESETS = {
     "n210": Grid(128, 240, 15.625e3, 2.45e9, 320, "symbol", 30),
     "wide": Grid(128, 1200, 15e3, 3.5e9, 2048, "symbol", 144),
 }
+
+
+def checked_grid(grid: object) -> Grid:
+    if not isinstance(grid, Grid):
+        hint = "such as Grid.preset('paper') or, in GRC, the id of an OTFS Grid"
+        raise ValueError(f"grid must be a Grid, {hint}, not {grid!r}")
+    return grid

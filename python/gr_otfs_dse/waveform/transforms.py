@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._arrays import ComplexArray
 from .._native import modem
 from .fourier import band_spans, dft_columns, dft_rows
-from .grid import Grid
+from .grid import Grid, checked_grid
 
 
 def _as_complex(values: ArrayLike, name: str, trailing: tuple[int, ...] | None) -> ComplexArray:
@@ -36,7 +36,7 @@ def finite_frame(values: ArrayLike, name: str, grid: Grid) -> ComplexArray:
     """One [N, M] grid in single precision, with 0 in place of NaN and infinity."""
     with np.errstate(over="ignore"):
         frame = np.asarray(values, np.complex64)
-    if frame.shape != grid.shape:
+    if frame.shape != checked_grid(grid).shape:
         raise ValueError(f"{name} must have the shape {grid.shape}, not {frame.shape}")
     clean = np.empty(frame.size, np.complex64)
     modem.copy_finite(frame.ravel(), clean)
@@ -45,7 +45,7 @@ def finite_frame(values: ArrayLike, name: str, grid: Grid) -> ComplexArray:
 
 def heisenberg(time_frequency: ArrayLike, grid: Grid) -> ComplexArray:
     """Turn [..., N, M] subcarriers into [..., frame_len] samples, with rectangular pulses."""
-    carriers = _as_complex(time_frequency, "time_frequency", grid.shape)
+    carriers = _as_complex(time_frequency, "time_frequency", checked_grid(grid).shape)
     length, batch = grid.fft_len, carriers.shape[:-2]
     own_prefix = (length - grid.prefix_len if grid.prefix == "symbol" else length, length)
     symbols = dft_rows(carriers, inverse=True, length=length, keep=[own_prefix, (0, length)])
@@ -57,7 +57,7 @@ def heisenberg(time_frequency: ArrayLike, grid: Grid) -> ComplexArray:
 
 def wigner(samples: ArrayLike, grid: Grid) -> ComplexArray:
     """Turn [..., frame_len] samples into [..., N, M] subcarriers: the matched filter."""
-    frames = _as_complex(samples, "samples", (grid.frame_len,))
+    frames = _as_complex(samples, "samples", (checked_grid(grid).frame_len,))
     body = frames[..., grid.frame_len - grid.doppler_bins * grid.symbol_len :]
     symbols = body.reshape(*frames.shape[:-1], grid.doppler_bins, grid.symbol_len)
     return dft_rows(symbols[..., -grid.fft_len :], keep=band_spans(grid.delay_bins, grid.fft_len))
@@ -65,7 +65,7 @@ def wigner(samples: ArrayLike, grid: Grid) -> ComplexArray:
 
 def modulate(symbols: ArrayLike, grid: Grid) -> ComplexArray:
     """ISFFT, then Heisenberg: a [..., N, M] delay-Doppler grid to [..., frame_len] samples."""
-    return heisenberg(isfft(_as_complex(symbols, "symbols", grid.shape)), grid)
+    return heisenberg(isfft(_as_complex(symbols, "symbols", checked_grid(grid).shape)), grid)
 
 
 def demodulate(samples: ArrayLike, grid: Grid) -> ComplexArray:

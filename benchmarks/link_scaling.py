@@ -1,6 +1,7 @@
 """The receiver's cost on a grid ten times as large, and its memory over ten minutes of signal."""
 
 import argparse
+import math
 
 from gnuradio import gr
 
@@ -31,7 +32,9 @@ def cost_against_size() -> None:
 
 
 def memory_against_time(minutes: float) -> None:
-    count, readings = round(minutes * 60 * PAPER.sample_rate_hz), []
+    frame_len, readings = otfs.Transmitter(PAPER).frame_len, []
+    frames = math.ceil(minutes * 60 * PAPER.sample_rate_hz / frame_len)
+    count = frames * frame_len
 
     def on_frame(frame: object) -> None:
         if receiver.modem.counters.samples > (len(readings) + 0.5) * count / 10:
@@ -43,7 +46,7 @@ def memory_against_time(minutes: float) -> None:
         flowgraph.connect(*file_loop(name, count), receiver)
         flowgraph.run()
     print(f"MB over {minutes:g} minutes of signal: {' '.join(readings)}; peak {memory_mb():.0f}")
-    print(receiver.modem.counters)
+    print(f"{receiver.modem.counters.frames_ok} of {frames} frames decoded")
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """Whole flowgraphs, on all the cores."""
 
+import gc
 import itertools
 import math
 import os
@@ -53,6 +54,11 @@ def _run(*chain: Any) -> None:
             raise error
 
 
+def _timed(run: Callable[[], object], samples: int, seconds: float) -> Timing:
+    # A finished flowgraph lasts until it is collected, and would count as the next one's memory.
+    return median_timing(run, samples, seconds, tidy=gc.collect)
+
+
 def _lost_share(counters: Counters, grid: Grid) -> float:
     return 1 - counters.frames_ok / round(counters.samples / air_frame_len(grid))
 
@@ -70,7 +76,7 @@ def _transmit(grid: Grid, seconds: float) -> Timing:
         _run(_transmitter(grid), sink)
         sent.append(sink.nitems_read(0))
 
-    return replace(median_timing(run, 0, seconds), samples=sent[0])
+    return replace(_timed(run, 0, seconds), samples=sent[0])
 
 
 @contextmanager
@@ -94,7 +100,7 @@ def file_loop(name: str, count: int) -> list[Any]:
 
 def _from_noise(make_chain: Callable[[], list[Any]], seconds: float) -> Timing:
     with _stored([white_noise(np.random.default_rng(0), (1 << 20,))]) as name:
-        return median_timing(
+        return _timed(
             lambda: _run(*file_loop(name, _RUN_SAMPLES), *make_chain()), _RUN_SAMPLES, seconds
         )
 
@@ -119,7 +125,7 @@ def _receiving(feed: Callable[[], list[Any]], grid: Grid, seconds: float) -> Tim
         _run(*feed(), receiver)
         counters.append(receiver.modem.counters)
 
-    timing = median_timing(run, 0, seconds)
+    timing = _timed(run, 0, seconds)
     lost_share = max(_lost_share(each, grid) for each in counters)
     return replace(timing, samples=counters[0].samples, lost_share=lost_share)
 

@@ -30,12 +30,22 @@ class Timing:
     peak_mb: float | None = None
 
 
-def median_timing(run: Callable[[], object], samples: int, seconds: float) -> Timing:
-    """Call `run` once to warm up, then for about `seconds` and at least three times."""
+def median_timing(
+    run: Callable[[], object],
+    samples: int,
+    seconds: float,
+    tidy: Callable[[], object] | None = None,
+) -> Timing:
+    """Call `run` once to warm up, then for about `seconds` and at least three times.
+
+    `tidy` is called between the runs, and is not timed.
+    """
     run()
     walls: list[float] = []
     cpus = []
     while len(walls) < 3 or sum(walls) < seconds:
+        if tidy:
+            tidy()
         wall_s, cpu_s = time.perf_counter(), time.process_time()
         run()
         walls.append(time.perf_counter() - wall_s)

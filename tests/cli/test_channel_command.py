@@ -67,6 +67,12 @@ def test_snr_is_in_band_and_ignores_silence(options, share, capsys):
     assert row["noise_variance"] == pytest.approx(np.var(noise), rel=0.01)
 
 
+@pytest.mark.parametrize(("rate", "band"), [("30.72M", "7.68"), ("2M", "2")])
+def test_it_names_the_band_that_the_snr_refers_to(rate, band, capsys):
+    channel("--profile=awgn", "--snr=12", "--sample-rate", rate)
+    assert f"12 dB in a band of {band} MHz" in capsys.readouterr().out
+
+
 def test_a_pipe_gets_its_snr_from_the_running_power():
     samples = 0.05 * TONES.samples(COUNT)
     options = ["-", "--format=cf32", "-o", "-", "--profile=awgn", "--snr=10"]

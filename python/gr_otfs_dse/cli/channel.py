@@ -93,6 +93,8 @@ def run(args: argparse.Namespace) -> int:
         f"Wrote {emulator.output_count:,} samples ({duration_s:.3g} s at "
         f"{sample_rate_hz / 1e6:g} MS/s, carrier {grid.carrier_hz / 1e9:g} GHz) to {args.output}"
     )
+    if emulator.noise_variance:
+        out.say(f"The SNR is {args.snr_db:g} dB in a band of {bandwidth_hz / 1e6:g} MHz.")
     out.row(
         {
             "samples_in": input_count,

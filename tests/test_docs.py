@@ -1,5 +1,7 @@
 """The manual's examples run, its links lead somewhere, and it covers the public names."""
 
+import importlib
+import os
 import re
 import shlex
 import subprocess
@@ -8,7 +10,8 @@ import sys
 import pytest
 
 import gr_otfs_dse as otfs
-from support.programs import REPOSITORY
+from gr_otfs_dse.cli.main import main
+from support.programs import REPOSITORY, fake_program
 
 PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
 
@@ -32,6 +35,28 @@ def test_the_readmes_file_round_trip_works(tmp_path):
         _, *arguments = shlex.split(line, comments=True)
         subprocess.run([sys.executable, "-m", "gr_otfs_dse", *arguments], cwd=tmp_path, check=True)
     assert (tmp_path / "copy.jpg").read_bytes() == (tmp_path / "photo.jpg").read_bytes()
+
+
+@pytest.mark.parametrize("name", ["command-line.md", "channels.md"])
+def test_shell_examples_run(name, tmp_path):
+    script = "".join(fenced(REPOSITORY / "docs" / name, "sh"))
+    assert "otfs-dse" in script
+    assert "--radio" not in script
+    fake_program(tmp_path, "otfs-dse", f'exec {shlex.quote(sys.executable)} -m gr_otfs_dse "$@"')
+    environment = os.environ | {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
+    subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=environment, check=True)
+
+
+@pytest.mark.parametrize("name", ["comparison.md", "hardware.md", "paper.md", "sweeps.md"])
+def test_commands_that_are_long_or_need_a_radio_parse(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = (REPOSITORY / "docs" / name).read_text().replace("\\\n", "")
+    lines = re.findall(r"^[$ ]*otfs-dse (.*)", text, re.M)
+    assert lines
+    for arguments in (shlex.split(line, comments=True) for line in lines):
+        command = importlib.import_module(f"gr_otfs_dse.cli.{arguments[0]}")
+        monkeypatch.setattr(command, "run", lambda _: 0)
+        assert main(arguments) == 0, arguments
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

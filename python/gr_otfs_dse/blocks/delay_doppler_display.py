@@ -15,6 +15,17 @@ from .._checks import real_number
 from ._display import Display
 from ._messages import from_pmt
 
+_canvases: dict[int, pyqtgraph.PlotWidget] = {}
+
+
+def _new_canvas() -> pyqtgraph.PlotWidget:
+    """Kept until Qt destroys it, which calls into its items: the collector would empty them."""
+    canvas = pyqtgraph.PlotWidget(background="w")
+    key = id(canvas)
+    _canvases[key] = canvas
+    canvas.destroyed.connect(lambda: _canvases.pop(key))
+    return canvas
+
 
 @dataclass(frozen=True)
 class _Picture:
@@ -47,7 +58,7 @@ class DelayDopplerDisplay(Display):
         self.set_max_doppler_hz(max_doppler_hz)
         self.on_message("response", self._note)
 
-        canvas = pyqtgraph.PlotWidget(background="w")
+        canvas = _new_canvas()
         canvas.setMinimumSize(360, 240)
         expanding = QtWidgets.QSizePolicy.Policy.Expanding
         self.widget.setSizePolicy(expanding, expanding)

@@ -1,7 +1,7 @@
-"""Build, start, stop and restart each GRC example that needs no radio, many times over.
+"""Build, start, stop and restart each GRC example many times, with no radio in any.
 
-No Python reference to an example's blocks is kept. A crash, a hang, a block's error, or a block
-or buffer that outlives its flowgraph ends the run with a status other than 0.
+No Python reference to an example's blocks is kept. A crash, a hang, a block's error, an exception
+in a call from Qt, or a block or buffer that outlives its flowgraph gives a status other than 0.
 """
 
 import argparse
@@ -52,11 +52,12 @@ def run_round(example: type, rng: random.Random) -> list[weakref.ref]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("examples", nargs="*", default=grc_examples.WITHOUT_RADIO)
+    parser.add_argument("examples", nargs="*", default=grc_examples.RUNNABLE)
     parser.add_argument("--rounds", type=int, default=100)
     args = parser.parse_args()
     faulthandler.enable()
-    rng = random.Random(0)
+    rng, uncaught = random.Random(0), []
+    sys.excepthook = lambda *error: uncaught.append(sys.__excepthook__(*error))
     with tempfile.TemporaryDirectory() as folder:
         generated = grc_examples.compile_examples(folder)
         for name in args.examples:
@@ -75,7 +76,7 @@ def main() -> None:
                 f"and {buffers} buffers left, peak memory so far {peak_mb:.0f} MB",
                 flush=True,
             )
-            if leaked or buffers:
+            if leaked or buffers or uncaught:
                 sys.exit(1)
 
 

@@ -1,21 +1,24 @@
-"""Every example compiles, and each that needs no radio runs with its output checked."""
+"""Every example compiles, and runs with its output checked: the USRP ones without their radios."""
 
+import gc
 import os
 import py_compile
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import pytest
 from gnuradio import blocks as stock
 
+# pyqtgraph keeps a traceback from its import, and with it whichever flowgraph first needed it.
+import gr_otfs_dse.blocks.delay_doppler_display  # noqa: F401
 from support.flowgraphs import payloads_in, wait_for_end
 from support.grc_examples import (
-    FLOWGRAPHS,
-    WITHOUT_RADIO,
+    RUNNABLE,
     compile_examples,
     example_class,
     free_port,
+    qt_application,
     show_until,
     shown_values,
 )
@@ -52,13 +55,9 @@ def bit_error_rate(flowgraph, byte_count):
 def test_every_example_compiles_and_is_covered_here(generated):
     for file in generated.values():
         py_compile.compile(file, doraise=True)
-    assert set(FLOWGRAPHS) - set(WITHOUT_RADIO) == {
-        "usrp_loopback",
-        "usrp_receive",
-        "usrp_transmit",
-    }
     covered = "showcase stage_loopback paper_chain otfs_vs_ofdm zmq_transmit zmq_receive"
-    assert set(WITHOUT_RADIO) == set(covered.split())
+    cabled = "usrp_loopback_cabled usrp_receive_cabled usrp_transmit_cabled"
+    assert set(RUNNABLE) == {*covered.split(), *cabled.split()}
 
 
 def test_showcase_decodes_and_follows_its_controls(generated):
@@ -126,6 +125,37 @@ def test_zmq_link_between_two_processes(generated, tmp_path):
     assert payloads_in(store)[:3] == [b"Hello over OTFS"] * 3
 
 
+@pytest.mark.parametrize("names", [["usrp_loopback"], ["usrp_receive", "usrp_transmit"]])
+def test_usrp_examples_deliver_over_a_cable(generated, names):
+    port, store = free_port(), stock.message_debug()
+    ends = [example_class(f"{name}_cabled", generated)(port=port) for name in names]
+    ends[0].msg_connect(ends[0].receiver, "pdus", store, "store")
+    with ExitStack() as stack:
+        for end in ends:
+            stack.enter_context(running(end))
+        show_until(lambda: store.num_messages() >= 3)
+        show_until(lambda: "SNR" in shown_values(ends[0].counters.widget))
+    assert payloads_in(store)[:3] == [b"Hello over OTFS"] * 3
+
+
+@pytest.mark.parametrize("name", ["showcase", "usrp_loopback_cabled"])
+def test_a_dropped_flowgraph_frees_its_displays_quietly(generated, name, monkeypatch):
+    def plot_count():
+        gc.collect()
+        return sum(type(w).__name__ == "PlotWidget" for w in qt_application().allWidgets())
+
+    uncaught = []
+    monkeypatch.setattr(sys, "excepthook", lambda _, error, __: uncaught.append(repr(error)))
+    example, plots_before = example_class(name, generated), plot_count()
+    for _ in range(4):
+        flowgraph = example(port=free_port()) if "cabled" in name else example()
+        with running(flowgraph):
+            show_until(lambda display=flowgraph.display: len(display._markers.data))
+        del flowgraph
+        assert plot_count() <= plots_before
+    assert not uncaught
+
+
 def test_headless_script():
     command = [sys.executable, REPOSITORY / "examples/headless_link.py"]
     result = subprocess.run(command, capture_output=True, text=True)
@@ -137,4 +167,4 @@ def test_examples_restart_with_no_references_to_their_blocks():
     command = [sys.executable, REPOSITORY / "benchmarks/restarts.py", "--rounds", "2"]
     result = subprocess.run(command, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
-    assert result.stdout.count("2 rounds, 0 of") == len(WITHOUT_RADIO)
+    assert result.stdout.count("2 rounds, 0 of") == len(RUNNABLE)

@@ -1,7 +1,9 @@
-"""Compile the GRC examples, and build those that need no radio."""
+"""Compile and build the GRC examples, with a ZeroMQ cable on loopback in place of any radio."""
 
+import copy
 import importlib.util
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -18,24 +20,48 @@ FLOWGRAPHS = {
     file.stem: yaml.safe_load(file.read_text())
     for file in sorted(REPOSITORY.glob("examples/*.grc"))
 }
-WITHOUT_RADIO = [
-    name
-    for name, flowgraph in FLOWGRAPHS.items()
-    if not any(block["id"].startswith(("uhd_", "soapy_")) for block in flowgraph["blocks"])
-]
 _application = []
 
 
+def _block_of(example, key, value):
+    (block,) = (block for block in FLOWGRAPHS[example]["blocks"] if block[key] == value)
+    return copy.deepcopy(block)
+
+
+def _with_cable(flowgraph):
+    """A copy whose USRPs are the two ends of the ZeroMQ examples, or None if it has no USRP."""
+    ends = {
+        "uhd_usrp_sink": _block_of("zmq_transmit", "id", "zeromq_pub_sink"),
+        "uhd_usrp_source": _block_of("zmq_receive", "id", "zeromq_sub_source"),
+    }
+    if not any(block["id"] in ends for block in flowgraph["blocks"]):
+        return None
+    cabled = copy.deepcopy(flowgraph)
+    cabled["options"]["parameters"]["id"] += "_cabled"
+    for block in cabled["blocks"]:
+        if end := ends.get(block["id"]):
+            block.update(id=end["id"], parameters=end["parameters"])
+    cabled["blocks"].append(_block_of("zmq_receive", "name", "port"))
+    return cabled
+
+
+CABLED = {f"{name}_cabled": it for name, each in FLOWGRAPHS.items() if (it := _with_cable(each))}
+RUNNABLE = [name for name in FLOWGRAPHS | CABLED if f"{name}_cabled" not in CABLED]
+
+
 def compile_examples(folder):
-    """Run grcc on every example. Returns the generated file of each, by name."""
+    """Run grcc on every example and cabled copy. Returns the generated file of each, by name."""
     files = [REPOSITORY / "examples" / f"{name}.grc" for name in FLOWGRAPHS]
+    for name, flowgraph in CABLED.items():
+        files.append(Path(folder, f"{name}.grc"))
+        files[-1].write_text(yaml.safe_dump(flowgraph))
     environment = os.environ | {"GRC_BLOCKS_PATH": str(REPOSITORY / "grc"), "HOME": str(folder)}
     command = [sys.executable, shutil.which("grcc"), "-o", folder, *files]
     result = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
     return {
         name: Path(folder, flowgraph["options"]["parameters"]["id"] + ".py")
-        for name, flowgraph in FLOWGRAPHS.items()
+        for name, flowgraph in (FLOWGRAPHS | CABLED).items()
     }
 
 
@@ -47,9 +73,9 @@ def qt_application():
 
 def example_class(name, generated):
     """The top block class of a compiled example."""
-    assert name in WITHOUT_RADIO, f"{name} would open a radio"
-    qt_application()
     file = generated[name]
+    assert not re.search(r"import.*(uhd|soapy)", file.read_text()), f"{name} would open a radio"
+    qt_application()
     specification = importlib.util.spec_from_file_location(file.stem, file)
     module = importlib.util.module_from_spec(specification)
     specification.loader.exec_module(module)

@@ -47,7 +47,7 @@ inline Sample* writable_samples(py::array& array, const char* name) {
 // the GIL back from another thread can cost more than a small kernel does.
 template <typename Kernel>
 void run(py::ssize_t work, Kernel kernel) {
-    constexpr py::ssize_t kWorthUnlocking = 40000;
+    constexpr py::ssize_t kWorthUnlocking = 15000;
     std::optional<py::gil_scoped_release> unlocked;
     if (work >= kWorthUnlocking) unlocked.emplace();
     kernel();

@@ -181,8 +181,11 @@ void bind_survey(py::module_& module) {
         require_shape(window, {kAny, kAny}, "window");
         require_shape(taper, {window.shape(0)}, "taper");
         require(window.shape(0) >= 4 && window.shape(1) >= 3, "window is too small");
-        const Survey survey = survey_window(window.data(), taper.data(), window.shape(0),
-                                            window.shape(1), clear_columns, dynamic_range);
+        Survey survey;
+        run(window.size() * 8, [&] {
+            survey = survey_window(window.data(), taper.data(), window.shape(0), window.shape(1),
+                                   clear_columns, dynamic_range);
+        });
         const auto array = [](const std::vector<float>& values) {
             return Array<float>(values.size(), values.data());
         };

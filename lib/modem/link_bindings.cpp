@@ -96,8 +96,11 @@ void bind_synchronisation(py::module_& module) {
         require_shape(sent, {segments.shape(1)}, "sent");
         require_shape(taper, {segments.shape(1)}, "taper");
         require(prefix_len >= 0 && prefix_len < sent.size(), "prefix_len must fit a segment");
-        const PreambleMatch match = match_preamble(segments.data(), segments.shape(0), sent.size(),
-                                                   sent.data(), taper.data(), prefix_len);
+        PreambleMatch match;
+        run(segments.size() * 16, [&] {
+            match = match_preamble(segments.data(), segments.shape(0), sent.size(), sent.data(),
+                                   taper.data(), prefix_len);
+        });
         return py::make_tuple(match.shift, match.likeness, match.timing);
     });
     module.def("prefix_correlation", [](const Samples& symbols, int prefix_len, Sample dc) {

@@ -10,6 +10,7 @@ from gr_otfs_dse import blocks
 from gr_otfs_dse.bench.flowgraphs import file_loop, looped_recording
 from gr_otfs_dse.bench.measure import in_own_process, memory_mb
 from gr_otfs_dse.bench.stages import one_core_receiver
+from gr_otfs_dse.link.format import air_frame_len
 
 PAPER = otfs.Grid.preset("paper")
 TEN_TIMES = {
@@ -32,7 +33,7 @@ def cost_against_size() -> None:
 
 
 def memory_against_time(minutes: float) -> None:
-    frame_len, readings = otfs.Transmitter(PAPER).frame_len, []
+    frame_len, readings = air_frame_len(PAPER), []
     frames = math.ceil(minutes * 60 * PAPER.sample_rate_hz / frame_len)
     count = frames * frame_len
 

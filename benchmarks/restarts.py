@@ -7,7 +7,6 @@ in a call from Qt, or a block or buffer that outlives its flowgraph gives a stat
 import argparse
 import faulthandler
 import gc
-import inspect
 import random
 import resource
 import sys
@@ -18,10 +17,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-# pyqtgraph keeps a traceback from its import, and with it whichever flowgraph first needed it.
 from gnuradio import gr
 
-import gr_otfs_dse.blocks.delay_doppler_display  # noqa: F401
 from gr_otfs_dse.blocks._lifetime import KeptByFlowgraph
 from support import grc_examples
 
@@ -31,8 +28,7 @@ LONGEST_RUN_S = 0.3
 
 def run_round(example: type, rng: random.Random) -> list[weakref.ref]:
     """Returns weak references to our blocks in the flowgraph, which is gone by then."""
-    needs_port = "port" in inspect.signature(example).parameters
-    flowgraph = example(port=grc_examples.free_port()) if needs_port else example()
+    flowgraph = grc_examples.built_alone(example)
     ours = [weakref.ref(b) for b in vars(flowgraph).values() if isinstance(b, KeptByFlowgraph)]
     for name in [name for name, b in vars(flowgraph).items() if hasattr(b, "to_basic_block")]:
         if name != "_impl":

@@ -10,11 +10,10 @@ from contextlib import ExitStack, contextmanager
 import pytest
 from gnuradio import blocks as stock
 
-# pyqtgraph keeps a traceback from its import, and with it whichever flowgraph first needed it.
-import gr_otfs_dse.blocks.delay_doppler_display  # noqa: F401
 from support.flowgraphs import payloads_in, wait_for_end
 from support.grc_examples import (
     RUNNABLE,
+    built_alone,
     compile_examples,
     example_class,
     free_port,
@@ -148,7 +147,7 @@ def test_a_dropped_flowgraph_frees_its_displays_quietly(generated, name, monkeyp
     monkeypatch.setattr(sys, "excepthook", lambda _, error, __: uncaught.append(repr(error)))
     example, plots_before = example_class(name, generated), plot_count()
     for _ in range(4):
-        flowgraph = example(port=free_port()) if "cabled" in name else example()
+        flowgraph = built_alone(example)
         with running(flowgraph):
             show_until(lambda display=flowgraph.display: len(display._markers.data))
         del flowgraph

@@ -2,6 +2,7 @@
 
 import copy
 import importlib.util
+import inspect
 import os
 import re
 import shutil
@@ -14,6 +15,8 @@ from pathlib import Path
 import yaml
 from PyQt5 import QtWidgets
 
+# pyqtgraph keeps a traceback from its import, and with it whichever flowgraph first needed it.
+import gr_otfs_dse.blocks.delay_doppler_display  # noqa: F401
 from support.programs import REPOSITORY
 
 FLOWGRAPHS = {
@@ -86,6 +89,12 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def built_alone(example):
+    """An example's flowgraph, on a port of its own if it takes one."""
+    needs_port = "port" in inspect.signature(example).parameters
+    return example(port=free_port()) if needs_port else example()
 
 
 def show_until(condition, timeout_s=60):

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gr_otfs_dse.simulation.paper_claims import ebn0_reaching
+from gr_otfs_dse.simulation.paper.claims import ebn0_reaching
 from gr_otfs_dse.simulation.plots import Rows, draw_curves, new_figure, save_figure
 
 DOCS = Path(__file__).parents[1] / "docs"

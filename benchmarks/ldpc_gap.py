@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gr_otfs_dse.link.ldpc import ldpc_code
+from gr_otfs_dse.coding.ldpc import ldpc_code
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.ldpc_oracle import TannerGraph, belief_propagation, noisy_llrs, quantized

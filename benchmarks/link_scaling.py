@@ -10,7 +10,7 @@ from gr_otfs_dse import blocks
 from gr_otfs_dse.bench.flowgraphs import file_loop, looped_recording
 from gr_otfs_dse.bench.measure import in_own_process, memory_mb
 from gr_otfs_dse.bench.stages import one_core_receiver
-from gr_otfs_dse.link.format import air_frame_len
+from gr_otfs_dse.framing.format import air_frame_len
 
 PAPER = otfs.Grid.preset("paper")
 TEN_TIMES = {

@@ -19,7 +19,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from gnuradio import gr
 
-from gr_otfs_dse.blocks._lifetime import KeptByFlowgraph
+from gr_otfs_dse.blocks.support.lifetime import KeptByFlowgraph
 from support import grc_examples
 
 HANG_S = 120

@@ -24,7 +24,7 @@ if(NOT Python_EXECUTABLE AND PYTHON_EXECUTABLE)
     set(Python_EXECUTABLE ${PYTHON_EXECUTABLE})
 elseif(NOT Python_EXECUTABLE)
     execute_process(
-        COMMAND python3 -I ${PROJECT_SOURCE_DIR}/python/gr_otfs_dse/cli/interpreters.py
+        COMMAND python3 -I ${PROJECT_SOURCE_DIR}/python/gr_otfs_dse/install/interpreters.py
         OUTPUT_VARIABLE gnuradio_python OUTPUT_STRIP_TRAILING_WHITESPACE)
     if(gnuradio_python)
         set(Python_EXECUTABLE ${gnuradio_python} CACHE FILEPATH "The Python to build for")

@@ -16,7 +16,7 @@ quietly() {
 }
 
 gnuradio_python() {
-    have python3 && python3 -I "$root/python/gr_otfs_dse/cli/interpreters.py"
+    have python3 && python3 -I "$root/python/gr_otfs_dse/install/interpreters.py"
 }
 
 # Looks for the things themselves, so that any way of installing them counts.

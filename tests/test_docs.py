@@ -54,7 +54,7 @@ def test_commands_that_are_long_or_need_a_radio_parse(name, tmp_path, monkeypatc
     lines = re.findall(r"^[$ ]*otfs-dse (.*)", text, re.M)
     assert lines
     for arguments in (shlex.split(line, comments=True) for line in lines):
-        command = importlib.import_module(f"gr_otfs_dse.cli.{arguments[0]}")
+        command = importlib.import_module(f"gr_otfs_dse.cli.commands.{arguments[0]}")
         monkeypatch.setattr(command, "run", lambda _: 0)
         assert main(arguments) == 0, arguments
 

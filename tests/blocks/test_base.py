@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from gr_otfs_dse import blocks
-from gr_otfs_dse.blocks._base import Block
-from gr_otfs_dse.blocks._messages import from_pmt, seconds_from, to_pmt
+from gr_otfs_dse.blocks.support.base import Block
+from gr_otfs_dse.blocks.support.messages import from_pmt, seconds_from, to_pmt
 from gr_otfs_dse.waveform.grid import Grid
 from support.flowgraphs import MessageSender, run, source_of
 

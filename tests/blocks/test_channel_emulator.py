@@ -5,8 +5,8 @@ from gnuradio import blocks as stock
 from gnuradio import gr
 
 from gr_otfs_dse import blocks
-from gr_otfs_dse.blocks._messages import from_pmt, to_pmt
 from gr_otfs_dse.blocks.channel_emulator import ChannelEmulator
+from gr_otfs_dse.blocks.support.messages import from_pmt, to_pmt
 from gr_otfs_dse.channel import emulator as link
 from gr_otfs_dse.channel.path import Path
 from gr_otfs_dse.channel.profiles import channel_profile

@@ -8,11 +8,11 @@ from gnuradio import gr
 from PyQt5.QtCore import QPointF
 
 from gr_otfs_dse import blocks
-from gr_otfs_dse.blocks._messages import pdu
-from gr_otfs_dse.blocks._picture import response_message
+from gr_otfs_dse.blocks.support.messages import pdu
+from gr_otfs_dse.blocks.support.picture import response_message
 from gr_otfs_dse.channel.path import Path
 from gr_otfs_dse.estimation.picture import DelayDopplerMap
-from gr_otfs_dse.link.report import Counters, FrameReport
+from gr_otfs_dse.modem.report import Counters, FrameReport
 from support.flowgraphs import MessageSender, run
 from support.grc_examples import qt_application, shown_values
 

@@ -17,8 +17,8 @@ from gr_otfs_dse import blocks
 from gr_otfs_dse.channel.profiles import PROFILES
 from gr_otfs_dse.detection.equalize import DETECTORS
 from gr_otfs_dse.estimation.channel import METHODS
-from gr_otfs_dse.link.format import CODE_RATES
-from gr_otfs_dse.link.receiver import RECEIVER_DETECTORS
+from gr_otfs_dse.framing.format import CODE_RATES
+from gr_otfs_dse.modem.receiver import RECEIVER_DETECTORS
 from gr_otfs_dse.waveform.grid import PILOTS, PREFIXES, PRESETS
 from gr_otfs_dse.waveform.qam import MODULATIONS
 from support.grc_examples import qt_application

@@ -10,7 +10,7 @@ from gnuradio import channels, gr
 import gr_otfs_dse as otfs
 from gr_otfs_dse import blocks
 from gr_otfs_dse.blocks import receiver as receiver_module
-from gr_otfs_dse.link.frame_job import FrameJob
+from gr_otfs_dse.modem.frame_job import FrameJob
 from support.flowgraphs import (
     MessageSender,
     byte_pdu,

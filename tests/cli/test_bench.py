@@ -4,7 +4,7 @@ import pytest
 
 from gr_otfs_dse.bench import flowgraphs
 from gr_otfs_dse.bench.stages import STAGES
-from gr_otfs_dse.cli import bench
+from gr_otfs_dse.cli.commands import bench
 from gr_otfs_dse.cli.main import main
 from gr_otfs_dse.waveform.grid import PRESETS
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from gr_otfs_dse.link.format import PACKET_OVERHEAD_BYTES
-from gr_otfs_dse.link.transfer import PIECE_HEADER_BYTES, packet_sizes
-from gr_otfs_dse.link.transmitter import Transmitter
+from gr_otfs_dse.framing.format import PACKET_OVERHEAD_BYTES
+from gr_otfs_dse.framing.transfer import PIECE_HEADER_BYTES, packet_sizes
+from gr_otfs_dse.modem.transmitter import Transmitter
 from gr_otfs_dse.waveform.grid import Grid
 
 pytest.importorskip("gnuradio")

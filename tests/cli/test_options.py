@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gr_otfs_dse.cli import options
+from gr_otfs_dse.cli.options import common as options
 from gr_otfs_dse.waveform.grid import PRESETS, Grid
 
 

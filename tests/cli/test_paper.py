@@ -2,8 +2,8 @@ import math
 
 import pytest
 
-from gr_otfs_dse.simulation import paper_experiments
-from gr_otfs_dse.simulation.paper_claims import ebn0_reaching
+from gr_otfs_dse.simulation.paper import experiments as paper_experiments
+from gr_otfs_dse.simulation.paper.claims import ebn0_reaching
 from support.commands import command_runner
 
 

@@ -65,7 +65,7 @@ def bench(monkeypatch):
     for module, driver, prefix in (uhd, "uhd", "usrp_"), (soapy, "soapy", ""):
         monkeypatch.setattr(module, f"{prefix}sink", opener(driver))
         monkeypatch.setattr(module, f"{prefix}source", opener(driver))
-    monkeypatch.setattr("gr_otfs_dse.cli.radio.SETTLING_S", 0)
+    monkeypatch.setattr("gr_otfs_dse.cli.options.radio.SETTLING_S", 0)
     return bench
 
 
@@ -127,7 +127,7 @@ def test_ctrl_c_keeps_what_has_arrived(otfs_dse, bench, patient, samples, conten
 
 
 def test_a_duration_ends_it_and_the_status_tells_the_cause(otfs_dse, bench, monkeypatch):
-    monkeypatch.setattr("gr_otfs_dse.cli.rx._STATUS_INTERVAL_S", 0.1)
+    monkeypatch.setattr("gr_otfs_dse.cli.commands.rx._STATUS_INTERVAL_S", 0.1)
     bench.device = EndlessSource(np.zeros(1000), RATE_HZ)
     result = otfs_dse(f"rx --radio uhd {LINK} -o out --duration 500ms")
     assert result.status == 1 and "listening: " in result.err and "silence" in result.err

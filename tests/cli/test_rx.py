@@ -8,7 +8,7 @@ import sigmf
 from scipy.io import wavfile
 from scipy.signal import resample_poly
 
-from gr_otfs_dse.link.transmitter import Transmitter
+from gr_otfs_dse.modem.transmitter import Transmitter
 from gr_otfs_dse.waveform.grid import PRESETS
 
 NARROW = Transmitter(PRESETS["narrow"])

@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gr_otfs_dse.link.receiver import Receiver
+from gr_otfs_dse.modem.receiver import Receiver
 from gr_otfs_dse.waveform.grid import Grid
 
 

@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy
 import pytest
 
-from gr_otfs_dse.cli import install_checks, shipped
+from gr_otfs_dse.install import checks as install_checks
+from gr_otfs_dse.install import shipped
 from support.programs import REPOSITORY, fake_program
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from gr_otfs_dse.cli import shipped
+from gr_otfs_dse.install import shipped
 from support.programs import REPOSITORY, fake_program
 
 # Takes the window's place, and reports what GRC's own loader finds.

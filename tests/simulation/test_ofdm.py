@@ -5,7 +5,7 @@ import gr_otfs_dse as otfs
 from gr_otfs_dse.channel.ideal_channel import white_noise
 from gr_otfs_dse.estimation.channel import Estimator
 from gr_otfs_dse.estimation.response import response_nmse
-from gr_otfs_dse.simulation.ofdm import OfdmReceiver, ofdm_layout
+from gr_otfs_dse.simulation.links.ofdm import OfdmReceiver, ofdm_layout
 
 GRID = otfs.Grid.preset("paper")
 PATHS = [otfs.Path(0.6, 0.4e-6, 1800), otfs.Path(0.6j, 1.3e-6, -1700), otfs.Path(0.5, 2.5e-6, 300)]

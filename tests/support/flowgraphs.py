@@ -8,7 +8,7 @@ import pmt
 from gnuradio import blocks as stock
 from gnuradio import gr
 
-from gr_otfs_dse.blocks._base import WORK_DONE, Block
+from gr_otfs_dse.blocks.support.base import WORK_DONE, Block
 
 TIMEOUT_S = 60
 

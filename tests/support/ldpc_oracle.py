@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gr_otfs_dse.link.ldpc import LLR_LIMIT, LLR_SCALE
-from gr_otfs_dse.link.ldpc_graph import lifted_graph
+from gr_otfs_dse.coding.ldpc import LLR_LIMIT, LLR_SCALE
+from gr_otfs_dse.coding.ldpc_graph import lifted_graph
 
 
 def noisy_llrs(coded, ebn0_db, rate, rng):

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pmt
 
-from gr_otfs_dse.blocks._base import WORK_DONE, Block
+from gr_otfs_dse.blocks.support.base import WORK_DONE, Block
 
 
 @dataclass

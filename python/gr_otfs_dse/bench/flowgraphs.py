@@ -23,9 +23,9 @@ from gnuradio import gr, pdu
 from .. import blocks
 from .._arrays import ComplexArray
 from ..channel.ideal_channel import white_noise
-from ..link.format import air_frame_len
-from ..link.report import Counters, ReceivedFrame
-from ..link.transmitter import Transmitter
+from ..framing.format import air_frame_len
+from ..modem.report import Counters, ReceivedFrame
+from ..modem.transmitter import Transmitter
 from ..waveform.grid import Grid
 from . import paced_writer
 from .measure import Timing, median_timing

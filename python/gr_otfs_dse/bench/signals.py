@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import ComplexArray
 from ..channel.emulator import ChannelEmulator
-from ..link.transmitter import Transmitter
+from ..modem.transmitter import Transmitter
 from ..waveform.grid import Grid
 
 SNR_DB = 20.0

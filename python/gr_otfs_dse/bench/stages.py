@@ -11,9 +11,9 @@ from .._arrays import ComplexArray
 from ..channel.ideal_channel import white_noise
 from ..detection.equalize import equalize
 from ..estimation.channel import Estimator
-from ..link.format import Scheme, payload_codewords
-from ..link.receiver import Receiver
-from ..link.transmitter import Transmitter
+from ..framing.format import Scheme, payload_codewords
+from ..modem.receiver import Receiver
+from ..modem.transmitter import Transmitter
 from ..waveform.grid import Grid
 from ..waveform.pilots import pilot_layout
 from ..waveform.qam import qam_map

@@ -17,10 +17,10 @@ from ..channel.paths_file import read_paths
 from ..channel.profiles import ChannelProfile, channel_profile, checked_speed_kmh, settings_of
 from ..estimation.estimate import ChannelEstimate
 from ..waveform.grid import Grid, checked_grid
-from ._base import WORK_DONE, Block, HierBlock
-from ._messages import from_pmt
-from ._outlet import FrameOutlet, buffer_len
-from ._stage import grids_per_frame
+from .support.base import WORK_DONE, Block, HierBlock
+from .support.messages import from_pmt
+from .support.outlet import FrameOutlet, buffer_len
+from .support.stage import grids_per_frame
 
 _NAME = "OTFS Channel Emulator"
 _END_OF_BURST = pmt.intern("tx_eob")

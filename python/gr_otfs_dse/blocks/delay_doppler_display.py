@@ -12,8 +12,8 @@ from PyQt5 import QtCore, QtWidgets
 import pyqtgraph  # after PyQt5, so that it picks GNU Radio's Qt binding
 
 from .._checks import real_number
-from ._display import Display
-from ._messages import from_pmt
+from .support.display import Display
+from .support.messages import from_pmt
 
 _canvases: dict[int, pyqtgraph.PlotWidget] = {}
 

@@ -4,8 +4,8 @@ import numpy as np
 import pmt
 
 from ..waveform.grid import Grid, checked_grid
-from ._payload import Payload
-from ._stage import FRAME_TAG, Notes, Stage
+from .support.payload import Payload
+from .support.stage import FRAME_TAG, Notes, Stage
 
 
 class Demapper(Stage):

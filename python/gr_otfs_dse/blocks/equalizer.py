@@ -12,8 +12,8 @@ from ..waveform.grid import Grid, checked_grid
 from ..waveform.pilots import pilot_layout
 from ..waveform.qam import MODULATIONS
 from ..waveform.transforms import isfft, sfft
-from ._messages import from_pmt
-from ._stage import ESTIMATE_TAG, Notes, Stage, cells_per_frame
+from .support.messages import from_pmt
+from .support.stage import ESTIMATE_TAG, Notes, Stage, cells_per_frame
 
 
 class Equalizer(Stage):

@@ -13,7 +13,7 @@ from ..channel.path import Path
 from ..channel.profiles import checked_speed_kmh
 from ..estimation.estimate import ChannelEstimate
 from ..waveform.grid import Grid, checked_grid
-from ._stage import Notes, Stage, cells_per_frame
+from .support.stage import Notes, Stage, cells_per_frame
 
 
 class IdealChannel(Stage):

@@ -6,8 +6,8 @@ from typing import Any
 
 from PyQt5 import QtCore, QtWidgets
 
-from ._display import Display
-from ._messages import from_pmt
+from .support.display import Display
+from .support.messages import from_pmt
 
 _RECENT_S = 3.0
 _REPORT_ROWS = {

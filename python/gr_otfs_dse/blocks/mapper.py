@@ -5,11 +5,11 @@ import pmt
 
 from ..waveform.grid import Grid, checked_grid
 from ..waveform.pilots import pilot_layout
-from ._base import WORK_DONE, HierBlock
-from ._intake import ByteIntake
-from ._outlet import FrameOutlet
-from ._payload import Payload
-from ._stage import FRAME_TAG, cells_per_frame
+from .support.base import WORK_DONE, HierBlock
+from .support.intake import ByteIntake
+from .support.outlet import FrameOutlet
+from .support.payload import Payload
+from .support.stage import FRAME_TAG, cells_per_frame
 
 _NAME = "OTFS Mapper"
 

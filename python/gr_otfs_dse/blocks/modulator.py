@@ -4,7 +4,7 @@ import numpy as np
 
 from ..waveform.grid import Grid, checked_grid
 from ..waveform.transforms import modulate
-from ._stage import Notes, Stage, cells_per_frame, grids_per_frame
+from .support.stage import Notes, Stage, cells_per_frame, grids_per_frame
 
 
 class Modulator(Stage):

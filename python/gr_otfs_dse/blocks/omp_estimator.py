@@ -12,9 +12,9 @@ from ..estimation.on_grid import on_grid_omp
 from ..estimation.picture import delay_doppler_map
 from ..waveform.grid import Grid, checked_grid
 from ..waveform.pilots import pilot_layout
-from ._messages import to_pmt
-from ._picture import response_message
-from ._stage import ESTIMATE_TAG, Notes, Stage, cells_per_frame
+from .support.messages import to_pmt
+from .support.picture import response_message
+from .support.stage import ESTIMATE_TAG, Notes, Stage, cells_per_frame
 
 
 class OmpEstimator(Stage):

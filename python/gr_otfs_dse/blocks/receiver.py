@@ -10,14 +10,14 @@ import numpy as np
 import pmt
 
 from .._checks import real_number, whole_number
-from ..link import receiver as link
-from ..link.report import ReceivedFrame
+from ..modem.receiver import Receiver as ModemReceiver
+from ..modem.report import ReceivedFrame
 from ..waveform.grid import MAX_FRAME_SAMPLES, Grid, checked_grid
-from ._base import Block, HierBlock
-from ._messages import pdu
-from ._outlet import buffer_len
-from ._picture import response_message
-from ._radio_tags import RX_RATE, RX_TIME, RadioClock, is_from_radio
+from .support.base import Block, HierBlock
+from .support.messages import pdu
+from .support.outlet import buffer_len
+from .support.picture import response_message
+from .support.radio_tags import RX_RATE, RX_TIME, RadioClock, is_from_radio
 
 _NAME = "OTFS Receiver"
 _PORTS = ("pdus", "reports", "symbols", "response")
@@ -61,7 +61,7 @@ class Receiver(HierBlock):
         keep_symbols: bool = False,
     ) -> None:
         super().__init__(_NAME, np.complex64)
-        self.modem = link.Receiver(
+        self.modem = ModemReceiver(
             checked_grid(grid),
             detector=detector,
             squint=squint,
@@ -90,7 +90,7 @@ class _Publisher(Block):
 
     def __init__(
         self,
-        modem: link.Receiver,
+        modem: ModemReceiver,
         on_frame: Callable[[ReceivedFrame], object] | None,
         keep_symbols: bool,
         max_symbols: int | None,
@@ -138,7 +138,7 @@ class _Publisher(Block):
 
 class _Decoder(Block):
     def __init__(
-        self, grid: Grid, modem: link.Receiver, publisher: _Publisher, is_live_automatic: bool
+        self, grid: Grid, modem: ModemReceiver, publisher: _Publisher, is_live_automatic: bool
     ) -> None:
         super().__init__(_NAME, np.complex64)
         self._grid = grid

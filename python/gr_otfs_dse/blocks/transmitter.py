@@ -9,14 +9,14 @@ import numpy as np
 import pmt
 
 from .._checks import real_number, whole_number
-from ..link import transmitter as link
-from ..link.format import MAX_PACKET_BYTES, PACKET_OVERHEAD_BYTES
+from ..framing.format import MAX_PACKET_BYTES, PACKET_OVERHEAD_BYTES
+from ..modem.transmitter import Transmitter as ModemTransmitter
 from ..waveform.grid import Grid, checked_grid
-from ._base import WORK_DONE, HierBlock
-from ._intake import ByteIntake
-from ._lifetime import connection_being_made
-from ._messages import seconds_from, vector_bytes
-from ._outlet import FrameOutlet, Tag
+from .support.base import WORK_DONE, HierBlock
+from .support.intake import ByteIntake
+from .support.lifetime import connection_being_made
+from .support.messages import seconds_from, vector_bytes
+from .support.outlet import FrameOutlet, Tag
 
 _NAME = "OTFS Transmitter"
 _SOB, _EOB, _TIME = map(pmt.intern, ("tx_sob", "tx_eob", "tx_time"))
@@ -64,7 +64,7 @@ class Transmitter(HierBlock):
         queue_bytes: int = 1 << 26,
     ) -> None:
         super().__init__(_NAME, None if packet_bytes is None else np.uint8, np.complex64)
-        self.modem = link.Transmitter(checked_grid(grid), modulation, code_rate, backoff_db)
+        self.modem = ModemTransmitter(checked_grid(grid), modulation, code_rate, backoff_db)
         if start_time_s is not None:
             real_number("start_time_s", start_time_s, 0, 1e15)
         self._source = _BurstSource(
@@ -101,7 +101,7 @@ class Transmitter(HierBlock):
 class _BurstSource(FrameOutlet):
     def __init__(
         self,
-        modem: link.Transmitter,
+        modem: ModemTransmitter,
         packets: Iterable[bytes] | None,
         burst_tags: bool,
         start_time: _Time | None,

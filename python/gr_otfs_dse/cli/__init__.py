@@ -1,1 +1,1 @@
-"""The otfs-dse command: one file for each subcommand."""
+"""The otfs-dse command."""

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from .._files import Draft, FileName, check_output, is_stream
-from ..link.report import Counters, ReceivedFrame
-from ..link.transfer import FileAssembler
+from ..framing.transfer import FileAssembler
+from ..modem.report import Counters, ReceivedFrame
 from .output import Output, warn
 
 DATA_MISSING = 1

@@ -72,7 +72,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(name: str, arguments: list[str]) -> int:
-    command = importlib.import_module(f"{__package__}.{name}")
+    command = importlib.import_module(f"{__package__}.commands.{name}")
     parser = _Parser(prog=f"otfs-dse {name}", description=command.__doc__)
     command.add_arguments(parser)
     parser.add_argument(

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from .._arrays import RealArray
 from .._files import FileName, atomic_output
 from ..channel.path import Path
-from ..link.report import ReceivedFrame
+from ..modem.report import ReceivedFrame
 from ..waveform.qam import constellation
 
 _DYNAMIC_RANGE_DB = 45

@@ -5,14 +5,14 @@ import dataclasses
 from collections.abc import Callable, Iterable, Iterator
 
 from .._arrays import ComplexArray
-from ..link.receiver import Receiver
-from ..link.report import FrameReport, ReceivedFrame
+from ..modem.receiver import Receiver
+from ..modem.report import FrameReport, ReceivedFrame
 from ..recordings.resample import lowest_rate_hz, resampled, shifted
 from ..waveform.grid import PRESETS
-from .modem_options import receiver_settings
-from .options import grid_name, hertz
+from .options.common import grid_name, hertz
+from .options.modem import receiver_settings
+from .options.recording import recording_from
 from .output import progress, warn
-from .recording_options import recording_from
 
 
 def add_playback_options(parser: argparse.ArgumentParser) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from .._arrays import ComplexArray
 from .._files import FileName
-from ..link.report import FrameReport
+from ..modem.report import FrameReport
 from .metadata import Metadata, first_sample_index
 from .names import container_of
 from .recording import Recording

@@ -8,7 +8,7 @@ from .._checks import one_of, real_number, whole_number
 from ..channel.listed_paths import checked_paths
 from ..channel.path import Path, max_doppler_hz
 from ..channel.profiles import SETTING_RANGES, ChannelProfile, channel_profile
-from ..link.format import CODE_RATES, MAX_PACKET_BYTES, Scheme
+from ..framing.format import CODE_RATES, MAX_PACKET_BYTES, Scheme
 from ..waveform.grid import Grid, checked_grid
 from ..waveform.pilots import pilot_layout
 from ..waveform.qam import MODULATIONS

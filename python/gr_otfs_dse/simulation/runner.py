@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 from .._files import FileName
 from .checkpoint import Checkpoint
-from .ideal_link import IdealLink
-from .modem_link import ModemLink
+from .links.ideal import IdealLink
+from .links.modem import ModemLink
+from .links.sampled import SampledLink
 from .point import Point
-from .sampled_link import SampledLink
 from .tally import Outcome, StopRule, Tally
 from .workers import cluster_workers, local_workers, worker_count
 

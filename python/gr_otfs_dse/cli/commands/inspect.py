@@ -1,0 +1,161 @@
+"""Tell what is in a recording: level, frames, offsets, SNR, paths and files, with a picture.
+
+otfs-dse inspect capture.sigmf-meta
+
+The exit status is 1 if no frame decodes.
+"""
+
+import argparse
+import dataclasses
+import math
+from collections import Counter
+from contextlib import suppress
+
+from ...framing.transfer import MAX_OTHER_FILES, FileIdentity, Piece
+from ...modem.report import FrameReport, ReceivedFrame
+from ...recordings.survey import Survey
+from ..delivery import DATA_MISSING
+from ..options.common import add_grid_options, grid_name
+from ..options.modem import add_receiver_options
+from ..options.picture import add_picture_options, frame_to_show, picture_from
+from ..options.recording import add_recording_options
+from ..output import Output, one_line, warn
+from ..path_table import PATH_HEADINGS, path_cells, path_rows
+from ..playback import Playback, add_playback_options
+
+_PICTURE = "otfs-inspect.png"
+_FRAMES_LISTED = 20
+_FRAME_HEADINGS = ["start", "frame", "format", "SNR dB", "SINR dB", "offset Hz", "clock ppm"]
+_FRAME_HEADINGS += ["paths", "result"]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_recording_options(parser)
+    add_playback_options(parser)
+    add_picture_options(parser, "-o", default=_PICTURE)
+    add_receiver_options(parser)
+    add_grid_options(parser)
+
+
+class _Contents:
+    """What the frames held, without the frames."""
+
+    def __init__(self, playback: Playback) -> None:
+        self._playback = playback
+        self.shown: ReceivedFrame | None = None
+        self.shown_at = 0
+        self.table: list[list[str]] = []
+        self.history: list[tuple[float, float, bool]] = []
+        self.pieces: Counter[FileIdentity] = Counter()
+
+    def add(self, frame: ReceivedFrame) -> None:
+        report, start = frame.report, self._playback.samples_of(frame.report).start
+        self.shown = frame_to_show(self.shown, frame)
+        if self.shown is frame:
+            self.shown_at = start
+        self.history.append((start / self._playback.sample_rate_hz, report.snr_db, report.decoded))
+        if len(self.table) < _FRAMES_LISTED:
+            self.table.append([str(start), *_frame_cells(report)])
+        for packet in frame.packets:
+            with suppress(ValueError):
+                identity = Piece.from_packet(packet.payload).identity
+                if identity in self.pieces or len(self.pieces) < MAX_OTHER_FILES:
+                    self.pieces[identity] += 1
+
+
+def run(args: argparse.Namespace) -> int:
+    out, playback, survey = Output(args), Playback(args), Survey()
+    picture = picture_from(args, _PICTURE, playback.recording.files)
+    contents = _Contents(playback)
+    with playback.receiver(keep_symbols=picture is not None) as receiver:
+        for frame in playback.frames(receiver, survey.add):
+            contents.add(frame)
+            out.row(playback.row_of(frame.report))
+        counters = receiver.counters
+        problems = [] if counters.frames_ok else [f"nothing decoded: {playback.diagnose(receiver)}"]
+
+    signal = _describe_signal(out, args.recording, playback, survey)
+    out.say(
+        f"Frames: {counters.frames_ok} of {counters.frames_found} decoded, with "
+        f"{grid_name(playback.grid)}. Packets: {counters.packets_ok} received."
+    )
+    _describe_contents(out, contents)
+    if picture is not None:
+        _save_picture(picture, args.recording, playback, survey, contents)
+        out.say(f"Picture: {picture}")
+    for problem in problems:
+        warn(problem)
+    files = [
+        {"file_id": checksum, "file_bytes": size, "pieces": count}
+        for (checksum, size), count in contents.pieces.items()
+    ]
+    rest = {"files": files, "picture": picture, "problems": problems}
+    out.row({"type": "summary", **dataclasses.asdict(counters), **signal, **rest})
+    return DATA_MISSING if problems else 0
+
+
+def _describe_signal(out: Output, name: str, playback: Playback, survey: Survey) -> dict:
+    recording, rate_hz = playback.recording, playback.sample_rate_hz
+    powers = {"power_dbfs": survey.power, "peak_dbfs": survey.peak**2, "dc_dbfs": survey.dc_power}
+    levels = {key: 10 * math.log10(value) if value else -math.inf for key, value in powers.items()}
+    tuning = f", tuned to {recording.carrier_hz / 1e6:g} MHz" if recording.carrier_hz else ""
+    out.say(
+        f"{one_line(name)}: {survey.sample_count:,} {recording.datatype} samples at "
+        f"{rate_hz / 1e6:g} MS/s ({survey.sample_count / rate_hz:.4g} s){tuning}"
+    )
+    invalid = f"; {survey.invalid_count:,} are NaN or infinite" if survey.invalid_count else ""
+    out.say("Level: mean {:.1f}, peak {:.1f}, DC {:.1f} dBFS".format(*levels.values()) + invalid)
+    return {
+        "samples": survey.sample_count,
+        "invalid_samples": survey.invalid_count,
+        "datatype": recording.datatype,
+        "sample_rate_hz": rate_hz,
+        "carrier_hz": recording.carrier_hz,
+        **levels,
+    }
+
+
+def _describe_contents(out: Output, contents: _Contents) -> None:
+    for (checksum, size), count in contents.pieces.items():
+        out.say(f"File {checksum}: {size:,} bytes, {count} pieces received")
+    if contents.shown is None:
+        return
+    out.say()
+    out.table(_FRAME_HEADINGS, contents.table)
+    if len(contents.history) > len(contents.table):
+        out.say(f"and {len(contents.history) - len(contents.table)} more, which --json lists")
+    report = contents.shown.report
+    if report.paths:
+        out.say(
+            f"\nStrongest paths at sample {contents.shown_at}; Doppler includes the carrier offset:"
+        )
+        out.table(PATH_HEADINGS, map(path_cells, path_rows(report.paths, report.carrier_offset_hz)))
+    out.say()
+
+
+def _frame_cells(report: FrameReport) -> list[str]:
+    header = [str(report.sequence), f"{report.modulation} {report.code_rate}"]
+    result = f"{report.codewords_failed} of {report.codewords} codewords lost"
+    return [
+        *(header if report.header_ok else ["?", "?"]),
+        f"{report.snr_db:.1f}",
+        f"{report.sinr_db:.1f}",
+        f"{report.carrier_offset_hz:+.0f}",
+        "-" if report.clock_offset_ppm is None else f"{report.clock_offset_ppm:+.2f}",
+        "dense" if report.estimator == "dense" else str(len(report.paths)),
+        "decoded" if report.decoded else result if report.header_ok else "header lost",
+    ]
+
+
+def _save_picture(
+    path: str, name: str, playback: Playback, survey: Survey, contents: _Contents
+) -> None:
+    from .. import pictures
+
+    figure, axes = pictures.new_figure(one_line(name), rows=2)
+    rate_hz = playback.sample_rate_hz
+    pictures.draw_spectrogram(axes[0], survey.spectrogram(), survey.sample_count / rate_hz, rate_hz)
+    pictures.draw_frames(axes[1], contents.history)
+    pictures.draw_channel(axes[2], contents.shown)
+    pictures.draw_constellation(axes[3], contents.shown)
+    pictures.save_figure(figure, path, playback.recording.files)

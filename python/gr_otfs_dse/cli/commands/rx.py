@@ -1,0 +1,134 @@
+"""Receive a file from a recording or from a radio.
+
+otfs-dse rx photo.sigmf-meta -o photo.jpg
+otfs-dse rx --radio uhd:type=b200 --carrier 2.45G --gain 40 -o photo.jpg
+
+If part of the file is missing, what arrived is kept at its offsets, the gaps are listed and the
+exit status is 1. A radio or a pipe is read until the file is whole or Ctrl-C.
+"""
+
+import argparse
+import math
+import time
+from contextlib import ExitStack, suppress
+
+from ...modem.receiver import Receiver
+from ...modem.report import FrameReport, ReceivedFrame
+from ...recordings.annotations import annotated_copy
+from ..delivery import Delivery, open_delivery
+from ..options import radio
+from ..options.common import add_grid_options, grid_from, output_file, positive, seconds
+from ..options.modem import add_receiver_options, receiver_settings
+from ..options.recording import add_recording_options
+from ..output import Output, warn
+from ..playback import Playback, add_playback_options
+
+_STATUS_INTERVAL_S = 2.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_recording_options(parser, optional=True)
+    add_playback_options(parser)
+    add = parser.add_argument
+    add(
+        "-o",
+        "--output",
+        metavar="FILE",
+        type=output_file,
+        help="where the file goes; - is standard output (default: only check it)",
+    )
+    kind = parser.add_mutually_exclusive_group().add_argument
+    kind("--file-id", default="", metavar="ID", help="which of several files (default: the first)")
+    kind("--raw-packets", action="store_true", help="save the packets themselves, end to end")
+    add("--annotate", metavar="COPY", help="write a SigMF copy of REC with its frames annotated")
+    add("--duration", type=positive(seconds), metavar="S", help="with --radio: listen this long")
+    add_receiver_options(parser)
+    add_grid_options(parser)
+    radio.add_radio_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    out = Output(args)
+    if (args.recording is None) == (args.radio is None):
+        raise ValueError("give either a recording or --radio DEVICE")
+    radio.check_radio_options(args)
+    if args.radio is None:
+        radio.refuse_options(args, "needs --radio", "duration")
+        return _from_recording(args, out)
+    radio.refuse_options(
+        args, "is for recordings, not for --radio", "annotate", "swap_iq", "offset"
+    )
+    return _from_radio(args, out)
+
+
+def _from_recording(args: argparse.Namespace, out: Output) -> int:
+    playback = Playback(args)
+    inputs = playback.recording.files
+    with ExitStack() as stack:
+        delivery = stack.enter_context(
+            open_delivery(args.output, inputs, args.file_id, args.raw_packets)
+        )
+        receiver = stack.enter_context(playback.receiver())
+        copy = None
+        if args.annotate is not None:
+            taken = [*inputs, *filter(None, [args.output])]
+            copy = stack.enter_context(
+                annotated_copy(args.annotate, playback.recording, playback.sample_rate_hz, taken)
+            )
+        is_pipe = playback.recording.sample_count is None
+        try:
+            for frame in playback.frames(receiver, copy.write if copy else None):
+                is_surplus = is_pipe and delivery.assembler.complete
+                delivery.add(frame)
+                out.row(playback.row_of(frame.report))
+                if copy is not None:
+                    samples = playback.samples_of(frame.report)
+                    copy.mark(frame.report, samples, playback.offset_hz, playback.grid.bandwidth_hz)
+                if is_surplus:
+                    break
+        except KeyboardInterrupt:
+            if not (is_pipe and receiver.counters.packets_ok):  # a pipe cannot be read again
+                raise
+        return delivery.finish(out, receiver.counters, lambda: playback.diagnose(receiver))
+
+
+def _from_radio(args: argparse.Namespace, out: Output) -> int:
+    from ... import blocks
+    from ..flowgraph import run_chain
+
+    grid = grid_from(args)
+    with open_delivery(args.output, (), args.file_id, args.raw_packets) as delivery:
+        latest: list[FrameReport] = []
+        status_due_s = time.monotonic() + _STATUS_INTERVAL_S
+
+        def on_frame(frame: ReceivedFrame) -> None:
+            delivery.add(frame)
+            out.row({"type": "frame", **frame.report.to_dict()})
+            latest[:] = [frame.report]
+
+        def should_stop() -> bool:
+            nonlocal status_due_s
+            if time.monotonic() >= status_due_s:
+                status_due_s = time.monotonic() + _STATUS_INTERVAL_S
+                warn(_status(sink.modem, delivery, latest.pop() if latest else None))
+            return delivery.assembler.complete or time.monotonic() >= deadline_s
+
+        sink = blocks.Receiver(grid, **receiver_settings(args), live=True, on_frame=on_frame)
+        source = radio.open_radio(args, grid, "source")
+        deadline_s = time.monotonic() + (args.duration or math.inf)
+        with suppress(KeyboardInterrupt):  # what has arrived cannot be asked for again
+            run_chain([source, sink], should_stop)
+        return delivery.finish(out, sink.modem.counters, sink.modem.diagnose)
+
+
+def _status(receiver: Receiver, delivery: Delivery, report: FrameReport | None) -> str:
+    """What someone who is setting gains and antennas wants to know."""
+    counters, identity = receiver.counters, delivery.assembler.identity
+    if not counters.packets_ok:
+        return f"listening: {receiver.diagnose()}"
+    text = f"{counters.frames_ok} of {counters.frames_found} frames decoded"
+    if identity is not None:
+        text += f", {delivery.assembler.received_bytes:,} of {identity.size:,} bytes"
+    if report is None:
+        return f"{text}; no signal now"
+    return f"{text}; SNR {report.snr_db:.1f} dB, offset {report.carrier_offset_hz:+.0f} Hz"

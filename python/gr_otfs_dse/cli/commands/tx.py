@@ -1,0 +1,116 @@
+"""Turn a file into OTFS frames, and write them to a recording or send them with a radio.
+
+otfs-dse tx photo.jpg -o photo.sigmf-meta
+otfs-dse tx photo.jpg --radio uhd:type=b200 --carrier 2.45G --gain 50 --repeat 100
+"""
+
+import argparse
+import itertools
+import time
+from collections.abc import Iterable
+
+from ..._files import check_output, is_stream
+from ...framing.outgoing_file import open_outgoing
+from ...modem.transmitter import Transmitter
+from ...recordings.names import files_of
+from ...recordings.resample import lowest_rate_hz, resampled
+from ...recordings.writer import write_recording
+from ...waveform.grid import Grid
+from ..options import radio
+from ..options.common import (
+    add_grid_options,
+    count,
+    grid_from,
+    grid_name,
+    hertz,
+    input_file,
+    output_file,
+)
+from ..options.modem import add_transmitter_options, transmitter_settings
+from ..output import Output, progress
+
+# SoapySDR has no tag to end a burst, and a driver may discard what it has queued when it stops.
+_SOAPY_QUEUE_SAMPLES = 1 << 21
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", type=input_file, help="the file to send; - is standard input")
+    add(
+        "-o",
+        "--output",
+        metavar="REC",
+        type=output_file,
+        help=".sigmf-meta, .sigmf, .wav, .cf32, .ci16, .ci8 or .cu8; - is standard output",
+    )
+    add("--format", metavar="TYPE", help="REC's sample format (default: by its name, or cf32)")
+    add("--sample-rate", type=hertz, metavar="HZ", help="resample REC to this rate")
+    add("--repeat", type=count, default=1, metavar="N", help="send it N times; 0 is until Ctrl-C")
+    add_transmitter_options(parser)
+    add_grid_options(parser)
+    radio.add_radio_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    out, grid = Output(args), grid_from(args)
+    if (args.output is None) == (args.radio is None):
+        raise ValueError("give either -o REC or --radio DEVICE")
+    radio.check_radio_options(args)
+    if args.radio is None:
+        _check_recording_options(args, grid)
+    transmitter = Transmitter(grid, **transmitter_settings(args))
+    with (
+        open_outgoing(args.file) as file,
+        progress("sending", file.identity.size * args.repeat or None) as advance,
+    ):
+        rounds = range(args.repeat) if args.repeat else itertools.count()
+        capacity = transmitter.frame_capacity
+        packets = (packet for _ in rounds for packet in file.packets(capacity, advance))
+        if args.radio is None:
+            duration_s = _record(args, grid, transmitter, packets)
+        else:
+            duration_s = _radiate(args, grid, packets)
+
+    size, checksum = file.identity.size, file.identity.checksum
+    out.say(
+        f"Sent {size:,} bytes (file {checksum}) to {args.output or 'the radio'}: "
+        f"{duration_s:.4g} s of {args.modulation} {args.code_rate}, {grid_name(grid)}, "
+        f"at {(args.sample_rate or grid.sample_rate_hz) / 1e6:g} MS/s."
+    )
+    out.row({"type": "summary", "file_id": checksum, "file_bytes": size, "signal_s": duration_s})
+    return 0
+
+
+def _check_recording_options(args: argparse.Namespace, grid: Grid) -> None:
+    for name in files_of(args.output):
+        check_output(name, [args.file])
+    if args.repeat == 0 and not is_stream(args.output):
+        raise ValueError("--repeat 0 never ends, so it needs --radio or a pipe")
+    lowest_hz = lowest_rate_hz(grid)
+    if args.sample_rate is not None and args.sample_rate < lowest_hz:
+        raise ValueError(f"--sample-rate must be at least {lowest_hz:.4g} to hold this grid's band")
+
+
+def _record(
+    args: argparse.Namespace, grid: Grid, transmitter: Transmitter, packets: Iterable[bytes]
+) -> float:
+    rate_hz, sample_count = args.sample_rate or grid.sample_rate_hz, 0
+    with write_recording(
+        args.output, rate_hz, grid.carrier_hz, grid=grid, datatype=args.format, inputs=[args.file]
+    ) as write:
+        for samples in resampled(transmitter.frames(packets), grid.sample_rate_hz, rate_hz):
+            write(samples)
+            sample_count += len(samples)
+    return sample_count / rate_hz
+
+
+def _radiate(args: argparse.Namespace, grid: Grid, packets: Iterable[bytes]) -> float:
+    from ... import blocks
+    from ..flowgraph import run_chain
+
+    gap_s = _SOAPY_QUEUE_SAMPLES / grid.sample_rate_hz if args.radio.driver == "soapy" else 0.0
+    source = blocks.Transmitter(grid, **transmitter_settings(args), packets=packets, gap_s=gap_s)
+    sink = radio.open_radio(args, grid, "sink")
+    run_chain([source, sink])
+    time.sleep(radio.SETTLING_S)  # the device is still sending what it was given last
+    return float(sink.nitems_read(0) / grid.sample_rate_hz)

@@ -1,0 +1,1 @@
+"""The air format: preamble, header, packets, shaping, and files as packets."""

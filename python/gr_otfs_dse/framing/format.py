@@ -1,0 +1,103 @@
+"""The over-the-air format's constants, and which cells of a frame hold what."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from .._arrays import IndexArray
+from .._checks import one_of
+from ..coding.codewords import Codewords
+from ..waveform.grid import Grid
+from ..waveform.pilots import pilot_layout
+from ..waveform.qam import MODULATIONS, level_step
+from .preamble import preamble_for
+from .shaping import shaping_taps
+
+FORMAT_VERSION = 1
+CODE_RATES = ("1/3", "1/2", "2/3", "3/4", "5/6", "uncoded")
+MAX_PACKET_BYTES = 65536
+PACKET_OVERHEAD_BYTES = 8  # for each frame that a packet touches
+HEADER_BYTES = 20
+_HEADER_CELLS = (448, 1024)
+_MIN_PAYLOAD_CELLS = 512
+_MAX_INFO_BITS = 8448
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A modulation and a code rate."""
+
+    modulation: str
+    code_rate: str
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "modulation", one_of("modulation", self.modulation, MODULATIONS))
+        object.__setattr__(self, "code_rate", one_of("code_rate", self.code_rate, CODE_RATES))
+
+    @property
+    def coded(self) -> bool:
+        return self.code_rate != "uncoded"
+
+    @property
+    def info_bits_per_cell(self) -> Fraction:
+        return MODULATIONS[self.modulation] * Fraction(self.code_rate if self.coded else 1)
+
+    @cached_property
+    def needed_sinr_db(self) -> float:
+        """Roughly where frames start to decode. It guides the receiver's effort, nothing else."""
+        width = MODULATIONS[self.modulation]
+        if not self.coded:  # neighbouring points' boundary 5.4 standard deviations away
+            return 10 * math.log10(5.4**2 / 2 / level_step(width) ** 2)
+        return 10 * math.log10(2 ** float(self.info_bits_per_cell) - 1) + 0.8 + 0.2 * width
+
+
+def lead_len(grid: Grid) -> int:
+    """Samples before the preamble, while the transmit filter rises."""
+    return len(shaping_taps(grid)) // 2
+
+
+def air_frame_len(grid: Grid) -> int:
+    """The silent prefix's length at the end lets a frame's echoes arrive before it is over."""
+    return 2 * lead_len(grid) + preamble_for(grid).length + grid.frame_len + grid.prefix_len
+
+
+@lru_cache(maxsize=8)
+def _interleaved_cells(grid: Grid) -> tuple[IndexArray, IndexArray]:
+    """The header's and the payload's cells, each scattered evenly over the frame."""
+    if grid.prefix != "symbol" or grid.pilot != "embedded":
+        raise ValueError("the packet modem needs a grid with prefix 'symbol' and pilot 'embedded'")
+    cells = pilot_layout(grid).extract(np.arange(math.prod(grid.shape)).reshape(grid.shape))
+    fewest = _HEADER_CELLS[0] + _MIN_PAYLOAD_CELLS
+    if len(cells) < fewest:
+        raise ValueError(
+            f"doppler_bins x delay_bins leaves {len(cells)} data cells; "
+            f"the packet modem needs {fewest}"
+        )
+    stride = len(cells) * 382 // 1000  # near the golden section, which scatters most evenly
+    while math.gcd(stride, len(cells)) != 1:
+        stride += 1
+    order = cells[np.arange(len(cells)) * stride % len(cells)]
+    header = min(max(len(cells) // 32, _HEADER_CELLS[0]), _HEADER_CELLS[1])
+    return order[:header], order[header:]
+
+
+@lru_cache(maxsize=8)
+def header_codeword(grid: Grid) -> Codewords:
+    return Codewords(_interleaved_cells(grid)[0][None], "qpsk", HEADER_BYTES, coded=True)
+
+
+@lru_cache(maxsize=32)
+def payload_codewords(grid: Grid, scheme: Scheme) -> Codewords:
+    return split_into_codewords(_interleaved_cells(grid)[1], scheme)
+
+
+def split_into_codewords(cells: IndexArray, scheme: Scheme) -> Codewords:
+    """The fewest equal codewords that fill `cells`; any cells left over stay empty."""
+    count = math.ceil(len(cells) * scheme.info_bits_per_cell / _MAX_INFO_BITS)
+    each = len(cells) // count
+    info_bytes = int(each * scheme.info_bits_per_cell / 8)
+    shares = cells[: count * each].reshape(count, each)
+    return Codewords(shares, scheme.modulation, info_bytes, scheme.coded)

@@ -1,0 +1,1 @@
+"""What is installed where, and whether it works. Only the standard library is imported here."""

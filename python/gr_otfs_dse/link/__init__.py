@@ -1,1 +1,0 @@
-"""The packet modem: coding, framing, synchronisation, transmitter and receiver."""

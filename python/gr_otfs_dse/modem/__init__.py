@@ -1,0 +1,1 @@
+"""The packet modem: transmitter, receiver, their reports and the diagnosis."""

@@ -1,0 +1,104 @@
+"""All that is done for one frame apart from its neighbours, and so on any thread."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._arrays import ComplexArray
+from .._native import modem
+from ..channel.path import Path
+from ..detection.linear import LinearDetector
+from ..estimation.channel import Estimator
+from ..estimation.estimate import ChannelEstimate
+from ..estimation.picture import DelayDopplerMap, pilot_map
+from ..framing.format import air_frame_len, lead_len
+from ..framing.header import Header, UnknownVersion
+from ..framing.preamble import preamble_for
+from ..sync.capture import Capture
+from ..waveform.grid import Grid
+from .frame_decoder import FrameDecoder, Payload, decibels
+from .report import FrameReport
+
+_FIRST_PATH_RANGE = 0.1  # in amplitude, of the strongest
+
+
+@dataclass(frozen=True, eq=False)
+class FrameResult:
+    report: FrameReport
+    header: Header | None = None
+    payload: Payload | None = None
+    symbols: ComplexArray | None = None
+    delay_doppler: DelayDopplerMap | None = None
+    refusal: str | None = None  # why an intact header could not be used
+    hurried: bool = False
+
+
+@dataclass(frozen=True)
+class FrameJob:
+    grid: Grid
+    estimator: Estimator
+    iterative: bool
+    keep_symbols: bool
+    patient: bool
+
+    def __call__(self, capture: Capture) -> FrameResult:
+        start = capture.start - preamble_for(self.grid).length - lead_len(self.grid)
+        blank = FrameReport(start, air_frame_len(self.grid))
+        try:
+            return replace(self._run(capture, blank), hurried=not self.patient)
+        except UnknownVersion as error:
+            return FrameResult(blank, refusal=str(error))
+        except (ValueError, ArithmeticError):  # one frame must not end all decoding
+            logging.getLogger(__name__).exception("the frame at sample %d was dropped", start)
+            return FrameResult(blank)
+
+    def _run(self, capture: Capture, report: FrameReport) -> FrameResult:
+        grid = self.grid
+        received, offset_hz = capture.subcarriers(grid)
+        linear = LinearDetector(received, self.estimator.from_pilot(received, grid), grid)
+        decoder = FrameDecoder(linear)
+        decoder.decode(self.iterative and self.patient, self.patient, not self.keep_symbols)
+
+        estimate, header, payload = linear.estimate, decoder.header, decoder.payload
+        first_s, paths = _from_first_path(estimate)
+        signal_power = modem.measure_level(received.ravel())[1] - estimate.noise_variance
+        report = replace(
+            report,
+            start_sample=max(report.start_sample + round(first_s * grid.sample_rate_hz), 0),
+            snr_db=decibels(signal_power / linear.noise_variance),
+            sinr_db=decoder.sinr_db,
+            carrier_offset_hz=offset_hz,
+            clock_offset_ppm=None if estimate.clock_offset is None else estimate.clock_offset * 1e6,
+            paths=paths,
+            estimator="sparse" if estimate.dense is None else "dense",
+            detector="iterative" if decoder.iterated else "lmmse",
+        )
+        if header and payload:
+            report = replace(
+                report,
+                header_ok=True,
+                sequence=header.sequence,
+                modulation=header.scheme.modulation,
+                code_rate=header.scheme.code_rate,
+                codewords=len(payload.ok),
+                codewords_failed=int(np.count_nonzero(~payload.ok)),
+            )
+        if not self.keep_symbols:
+            return FrameResult(report, header, payload)
+        picture = pilot_map(received, grid)
+        power = picture.power / np.float32(estimate.power or 1)
+        picture = DelayDopplerMap(power, picture.delays_s - first_s, picture.dopplers_hz)
+        return FrameResult(report, header, payload, decoder.symbols, picture)
+
+
+def _from_first_path(estimate: ChannelEstimate) -> tuple[float, tuple[Path, ...]]:
+    """The first path's delay, and the paths at unit power with their delays counted from it."""
+    if not estimate.power:
+        return 0.0, ()
+    least = _FIRST_PATH_RANGE * max(abs(path.gain) for path in estimate.paths)
+    first_s = min(path.delay_s for path in estimate.paths if abs(path.gain) >= least)
+    scale = estimate.power**-0.5
+    return first_s, tuple(
+        Path(path.gain * scale, path.delay_s - first_s, path.doppler_hz) for path in estimate.paths
+    )

@@ -1,0 +1,125 @@
+"""Model "sampled": a real waveform through the emulator, to a receiver that knows its timing."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..._arrays import ByteArray, ComplexArray
+from ...channel.emulator import ChannelEmulator
+from ...channel.path import max_doppler_hz
+from ...detection.equalize import equalize
+from ...detection.linear import LinearDetector
+from ...estimation.channel import Estimator
+from ...estimation.estimate import ChannelEstimate
+from ...estimation.response import response_nmse
+from ...estimation.threshold import threshold_estimate
+from ...framing.format import Scheme
+from ...waveform.grid import Grid
+from ...waveform.pilots import pilot_layout
+from ...waveform.transforms import heisenberg, isfft, sfft, wigner
+from ..point import Point
+from ..tally import Outcome
+from .draw import Draw, remembered
+from .ofdm import OfdmReceiver, ofdm_layout
+from .payload import Payload
+
+
+class SampledLink(Draw):
+    def run(self, point: Point) -> Outcome:
+        grid, payload = point.sent_grid, self.payload(point.scheme)
+        arriving = self._arriving(point.waveform, point.scheme, grid)
+        deviation = np.float32(math.sqrt(point.noise_variance))
+        received = arriving[-1] + deviation * self.noise("noise")
+        truth = replace(self._truth(), noise_variance=point.noise_variance)
+        if point.estimator == "perfect":
+            estimate = truth
+        elif point.estimator == "perfect-no-squint":
+            estimate = replace(truth, squint=False, clock_offset=None)
+        elif grid.pilot == "frame":
+            estimate = _estimate(arriving[0] + deviation * self.noise("pilot noise"), point)
+        else:
+            estimate = _estimate(received, point)
+        if grid.pilot == "frame":
+            truth, estimate = (e.advanced(grid.frame_duration_s, grid) for e in (truth, estimate))
+
+        outcome = Outcome()
+        if point.detector != "none":
+            bits, estimate = _detect(received, estimate, payload, point)
+            outcome = payload.outcome(bits, point.packet_bytes)
+        nmse = 0.0 if point.estimator == "perfect" else response_nmse(estimate, truth, grid)
+        return outcome._replace(nmse=nmse)
+
+    @remembered
+    def _carrier_offset_hz(self) -> float:
+        """A satellite's mean Doppler shift, which a perfect synchroniser takes off the carrier."""
+        if not self.shared.has_orbit:
+            return 0.0
+        powers, shifts_hz = zip(
+            *((abs(p.gain) ** 2, p.doppler_hz) for p in self.paths()), strict=True
+        )
+        return float(np.average(shifts_hz, weights=powers))
+
+    @remembered
+    def _truth(self) -> ChannelEstimate:
+        """Retuning leaves the time compression, which then looks like a clock's offset."""
+        offset_hz, squint = self._carrier_offset_hz(), self.shared.squint
+        paths = [replace(path, doppler_hz=path.doppler_hz - offset_hz) for path in self.paths()]
+        return ChannelEstimate(paths, 0, squint, squint * offset_hz / self.grid.carrier_hz or None)
+
+    @remembered
+    def _arriving(self, waveform: str, scheme: Scheme, grid: Grid) -> ComplexArray:
+        """[frames, N, M] subcarriers without noise: the pilot frame, if any, then the data frame.
+
+        The matched filter keeps white noise white, so one pass serves every noise level.
+        """
+        data, layout = self.payload(scheme).data, pilot_layout(grid)
+        frame = isfft(layout.place(data)) if waveform == "otfs" else ofdm_layout(grid).place(data)
+        sent = [isfft(layout.pilot_frame()), frame] if grid.pilot == "frame" else [frame]
+        radio = grid.sample_rate_hz, grid.carrier_hz
+        emulator = ChannelEmulator(self.paths(), *radio, squint=self.shared.squint)
+        samples = emulator.apply(heisenberg(np.array(sent), grid).ravel())
+        if cycles := self._carrier_offset_hz() / grid.sample_rate_hz:
+            samples *= np.exp(-2j * np.pi * cycles * np.arange(len(samples)))
+        return wigner(samples.reshape(len(sent), -1), grid)
+
+
+def _estimate(received: ComplexArray, point: Point) -> ChannelEstimate:
+    """From the [N, M] subcarriers that hold the pilot."""
+    grid = point.sent_grid
+    if point.estimator == "threshold":
+        return threshold_estimate(sfft(received), grid)
+    if point.estimator == "threshold-window":
+        widest_hz = max_doppler_hz(point.speed_kmh, grid.carrier_hz)
+        return threshold_estimate(sfft(received), grid, max_doppler_hz=widest_hz)
+    method, squint = point.method_and_squint
+    estimator = Estimator(method, squint, track_clock=squint and point.has_orbit)
+    if point.waveform == "ofdm" and grid.pilot == "embedded":
+        return ofdm_layout(grid).estimate(received, estimator)
+    return estimator.from_pilot(received, grid)
+
+
+def _detect(
+    received: ComplexArray, estimate: ChannelEstimate, payload: Payload, point: Point
+) -> tuple[ByteArray, ChannelEstimate]:
+    """The bits in the [N, M] subcarriers, and the estimate that was used last."""
+    grid = point.sent_grid
+    if point.waveform == "ofdm":
+        ofdm = OfdmReceiver(received, estimate, grid, point.detector)
+        if point.refine:
+            ofdm.refine(point.modulation)
+        return payload.decide(*ofdm.equalize()), ofdm.estimate
+    if payload.header and point.detector != "one-tap":
+        linear = LinearDetector(received, estimate, grid)
+        bits = payload.decode_as_the_modem(linear, point.detector == "iterative", point.refine)
+        return bits, linear.estimate
+    result = equalize(
+        sfft(received),
+        estimate,
+        grid,
+        detector=point.detector,
+        modulation=point.modulation,
+        refine=point.refine,
+    )
+    symbols = pilot_layout(grid).extract(result.symbols)
+    return payload.decide(symbols, result.error_variance), result.estimate

@@ -1,0 +1,45 @@
+"""From a suspected preamble to its carrier offset and timing, or to its rejection."""
+
+import cmath
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import ComplexArray
+from .._native import modem
+from ..framing.preamble import preamble_for
+from ..waveform.grid import Grid
+
+# Against our random spectrum, the squared likeness of any other signal is about exponential, so
+# one offset in 10^8 passes.
+_CONFIRMED = 18.0
+
+
+@dataclass(frozen=True)
+class Lock:
+    """`timing` is where the preamble is taken to start, from the first sample examined."""
+
+    timing: int
+    cycles_per_sample: float
+
+
+class Acquirer:
+    def __init__(self, grid: Grid) -> None:
+        self._preamble, self._prefix_len = preamble_for(grid), grid.prefix_len
+        bins = self._preamble.bins
+        self._taper = np.zeros(self._preamble.segment_len, np.float32)
+        self._taper[bins] = np.hanning(len(bins) + 2)[1:-1]
+
+    def acquire(self, samples: ComplexArray, score: complex) -> Lock | None:
+        """`samples` span a preamble to within half a segment; `score` is the detector's."""
+        length = self._preamble.segment_len
+        dc, variance = modem.measure_level(samples)
+        if not variance > 0:
+            return None
+        fraction = cmath.phase(score) / (2 * cmath.pi * length)
+        segments = modem.derotate(samples, dc, variance**-0.5, fraction).reshape(-1, length)
+        shift, likeness, timing = modem.match_preamble(
+            segments, self._preamble.spectrum, self._taper, self._prefix_len
+        )
+        whole_bins = (shift + length // 2) % length - length // 2
+        return Lock(timing, fraction + whole_bins / length) if likeness > _CONFIRMED else None

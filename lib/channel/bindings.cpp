@@ -5,7 +5,7 @@
 
 #include <string>
 
-#include "gr_otfs_dse/channel.h"
+#include "gr_otfs_dse/channel/segment.h"
 
 namespace py = pybind11;
 using namespace otfs::channel;

@@ -4,7 +4,7 @@
 
 #include "channel/interpolation.h"
 #include "channel/kernels.h"
-#include "gr_otfs_dse/targets.h"
+#include "gr_otfs_dse/common/targets.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "channel/filter.cpp"

@@ -1,7 +1,7 @@
 // What a segment asks of the vectorised kernels.
 #pragma once
 
-#include "gr_otfs_dse/channel.h"
+#include "gr_otfs_dse/channel/segment.h"
 
 namespace otfs::channel {
 

@@ -1,7 +1,7 @@
 // Counter-based Gaussian noise: Threefry-2x32 with 13 rounds (Salmon et al., SC 2011) of the
 // sample's index, then the Box-Muller transform.
 #include "channel/kernels.h"
-#include "gr_otfs_dse/targets.h"
+#include "gr_otfs_dse/common/targets.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "channel/noise.cpp"

@@ -1,1 +1,1 @@
-otfs_native_module(cpu bindings.cpp)
+otfs_native_module(cpu)

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "gr_otfs_dse/targets.h"
+#include "gr_otfs_dse/common/targets.h"
 
 #include <hwy/targets.h>
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from gr_otfs_dse._native import ldpc as native
+from gr_otfs_dse._native import coding as native
 from gr_otfs_dse.coding.ldpc import ldpc_code
 from gr_otfs_dse.coding.ldpc_graph import lifted_graph
 

@@ -12,8 +12,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._native import modem
-
 _FFTW_FORWARD, _FFTW_MEASURE = -1, 0
 
 
@@ -55,7 +53,7 @@ def median_timing(
 
 def fftw_timing(length: int, seconds: float) -> Timing:
     """FFTW at its best: a measured plan, on data in the cache, with nothing copied."""
-    fftw, pointer, whole = ctypes.CDLL(modem.__file__), ctypes.c_void_p, ctypes.c_int
+    fftw, pointer, whole = ctypes.CDLL(native_waveform.__file__), ctypes.c_void_p, ctypes.c_int
     rows, repeats = max(1, 16384 // length), 200
     fftw.fftwf_alloc_complex.restype = fftw.fftwf_plan_many_dft.restype = pointer
     source, target = (

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import ByteArray, ComplexArray, IndexArray, RealArray
-from .._native import modem
+from .._native import coding as native
 from ..waveform.qam import bits_per_symbol, constellation, level_step
 from .ldpc import LLR_LIMIT, LLR_SCALE, Decoded, ldpc_code
 
@@ -42,7 +42,7 @@ class Codewords:
 
     def _map(self, info: ByteArray, cells: IndexArray, target: ComplexArray) -> None:
         bits = self._encode(info.reshape(self.count, self.info_bytes))
-        modem.map_codewords(cells, self._width, bits, constellation(self.modulation), target)
+        native.map_codewords(cells, self._width, bits, constellation(self.modulation), target)
 
     def write(self, info: ByteArray, frame: ComplexArray) -> None:
         """Put `capacity` bytes on their cells of a contiguous complex64 `frame`."""
@@ -71,7 +71,7 @@ class Codewords:
         weights = np.asarray(4 * step**2 * LLR_SCALE / spread, np.float32)
         to_levels = 1 / (gain * step)
         cells = self.cells[:count]
-        return modem.demap_codewords(cells, self._width, frame, to_levels, weights, LLR_LIMIT)
+        return native.demap_codewords(cells, self._width, frame, to_levels, weights, LLR_LIMIT)
 
     def decode(
         self, soft: SoftBits, posterior: bool = False, give_up_after: int | None = None

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .._arrays import ByteArray
 from .._checks import whole_number
-from .._native import ldpc as native
+from .._native import coding as native
 from .ldpc_graph import MAX_INFO_BITS, lifted_graph
 
 LLR_SCALE = native.LLR_SCALE

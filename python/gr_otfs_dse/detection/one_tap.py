@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._arrays import ComplexArray, power_of
-from .._native import modem
+from .._native import detection as native
 
 _TINY = 1e-30
 
@@ -22,4 +22,4 @@ def lmmse_gain(response: ComplexArray, noise_variance: float) -> float:
     It holds for the full equalizer too: the singular values of a channel that varies slowly are
     spread as |H(t, f)| is (Szego's theorem).
     """
-    return modem.lmmse_gain(np.asarray(response, np.complex64), max(noise_variance, _TINY))
+    return native.lmmse_gain(np.asarray(response, np.complex64), max(noise_variance, _TINY))

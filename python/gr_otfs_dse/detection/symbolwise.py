@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from .._arrays import ComplexArray
-from .._native import modem
+from .._native import detection as native
 from ..estimation.bases import symbol_polynomials
 from ..estimation.estimate import ChannelEstimate
 from ..estimation.response import channel_response
@@ -30,10 +30,10 @@ class SymbolwiseChannel:
         self._polynomials = symbol_polynomials(grid, len(self.response))
 
     def apply(self, sent: ComplexArray) -> ComplexArray:
-        return modem.apply_response(self._polynomials, self.response, sent)
+        return native.apply_response(self._polynomials, self.response, sent)
 
     def solve(self, received: ComplexArray, prior: ComplexArray, problem: Solve) -> ComplexArray:
-        return modem.solve_lmmse(
+        return native.solve_lmmse(
             self._polynomials,
             self.response,
             received,

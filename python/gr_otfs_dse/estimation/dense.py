@@ -8,7 +8,7 @@ term of their own, since a drifting path is a slow handover between neighbouring
 import numpy as np
 
 from .._arrays import ComplexArray, RealArray, power_of
-from .._native import modem
+from .._native import estimation as native
 from ..channel.path import Path
 from ..waveform.grid import Grid
 from .bases import doppler_basis
@@ -23,7 +23,7 @@ _SUMMARY_RANGE = 1e-3
 
 
 def real_times_complex(left: RealArray, right: ComplexArray) -> ComplexArray:
-    return modem.multiply(left, np.ascontiguousarray(right).view(np.float32)).view(np.complex64)
+    return native.multiply(left, np.ascontiguousarray(right).view(np.float32)).view(np.complex64)
 
 
 def supports_dense(window: ResponseWindow) -> bool:
@@ -60,14 +60,14 @@ def estimate_dense(
         seen -= real_times_complex(derivative, seen) * lateness
     snapshots = np.concatenate([seen.real, seen.imag]) * np.float32(np.sqrt(2))
     atoms = window.half_bin_pulses[used].take(taps, axis=1)
-    wiener = modem.learn_wiener_filter(
+    wiener = native.learn_wiener_filter(
         atoms,
         _disturbance(window, survey, powers / 2, used),
         snapshots,
         powers[taps] * (gathering / 4),
         _LEARNING_ROUNDS,
     )
-    parts = modem.multiply(snapshots, wiener)
+    parts = native.multiply(snapshots, wiener)
     gains = (parts[:count] + 1j * parts[count:]) * (snr / (snr + 1) / np.float32(np.sqrt(2)))
 
     half_bins = taps + 2 * window.offsets[0]
@@ -86,7 +86,7 @@ def _disturbance(
         # Leakage lies near the band's edges. Taken for white, it would be fitted as channel there.
         pulses, arrivals = window.data_pulses
         landed = (arrivals * tap_powers.astype(np.float32)).sum(axis=1)
-        covariance += modem.multiply(pulses[:, used].T * landed, pulses[:, used])
+        covariance += native.multiply(pulses[:, used].T * landed, pulses[:, used])
     measured = survey.column_variance[used]
     unexplained = np.maximum(measured - 1.3 * covariance.diagonal(), 0.01 * measured)
     return covariance + np.diag(unexplained)

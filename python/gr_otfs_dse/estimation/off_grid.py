@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import ComplexArray, RealArray
-from .._native import modem
+from .._native import estimation as native
 from ..channel.path import Path
 from .omp import Fit
 from .window import ResponseWindow
@@ -42,11 +42,11 @@ class OffGridDictionary:
         return 4 * self.window.grid.doppler_bins * len(self.window.offsets)
 
     def strongest(self, residual: ComplexArray) -> tuple[OffGridAtom, float]:
-        atom, energy = modem.strongest_path(residual, *self._shape)
+        atom, energy = native.strongest_path(residual, *self._shape)
         return OffGridAtom(*atom.tolist()), energy
 
     def fit(self, observation: ComplexArray, atoms: Sequence[OffGridAtom]) -> Fit[OffGridAtom]:
-        moved, drift, residual, energy = modem.fit_paths(
+        moved, drift, residual, energy = native.fit_paths(
             observation,
             *self._shape,
             self._drift_per_radian,

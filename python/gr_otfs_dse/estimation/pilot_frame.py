@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from .._arrays import ComplexArray, energy_of
-from .._native import modem
+from .._native import detection as native_detection
 from ..waveform.pilots import pilot_layout
 from ..waveform.transforms import isfft
 from .bases import symbol_polynomials
@@ -36,5 +36,7 @@ class PilotFrameDictionary(OffGridDictionary):
         channel = ChannelEstimate(self.paths(atoms), 0, self.squint, self.clock_offset(atoms))
         response = channel_response(channel, grid)
         pilot = isfft(pilot_layout(grid).pilot_frame())
-        received = modem.apply_response(symbol_polynomials(grid, len(response)), response, pilot)
+        received = native_detection.apply_response(
+            symbol_polynomials(grid, len(response)), response, pilot
+        )
         return self.window.observe(received) * self.weights

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._arrays import ComplexArray, energy_of
-from .._native import modem
+from .._native import estimation as native
 from ..waveform.fourier import band_spans, dft_rows
 from ..waveform.grid import Grid
 from .bases import MAX_TERMS, doppler_basis, symbol_polynomials
@@ -76,7 +76,7 @@ def channel_response(
             compression * grid.symbol_period_s * grid.subcarrier_spacing_hz,
         )
     duty = grid.fft_len / grid.symbol_len
-    return modem.path_response(symbol_polynomials(grid, terms), ramps, *grid.shape, duty)
+    return native.path_response(symbol_polynomials(grid, terms), ramps, *grid.shape, duty)
 
 
 def _dense_response(taps: DenseTaps, grid: Grid, terms: int) -> ComplexArray:

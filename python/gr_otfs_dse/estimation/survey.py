@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from .._arrays import ComplexArray, RealArray
-from .._native import modem
+from .._native import estimation as native
 from .window import MIN_SURVEYED_SYMBOLS, ResponseWindow
 
 # These keep OMP from chasing the model's own errors, about 50 and 33 dB below the strongest path.
@@ -39,4 +39,4 @@ def survey_window(observation: ComplexArray, window: ResponseWindow) -> Survey:
     """Measure each column's disturbance in the Doppler bins that the channel leaves empty."""
     dynamic_range = _DYNAMIC_RANGE_ON_EDGE if window.on_symbol_edge else _DYNAMIC_RANGE
     taper = _hann(len(observation))
-    return Survey(*modem.survey_window(observation, taper, window.clear_columns, dynamic_range))
+    return Survey(*native.survey_window(observation, taper, window.clear_columns, dynamic_range))

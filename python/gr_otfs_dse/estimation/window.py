@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from .._arrays import ComplexArray, RealArray
-from .._native import modem
+from .._native import estimation as native
 from ..waveform.fourier import dft_rows
 from ..waveform.grid import Grid
 from ..waveform.pilots import pilot_layout
@@ -83,7 +83,7 @@ class ResponseWindow:
 
     def _pulse(self, delay_bins: np.ndarray, taper_power: int = 1) -> RealArray:
         """The window's real response that far from a path, at the native table's steps."""
-        bins, steps = self.grid.delay_bins, modem.PULSE_PHASES
+        bins, steps = self.grid.delay_bins, native.PULSE_PHASES
         spectrum = np.zeros(bins * steps)
         spectrum[np.rint(np.fft.fftfreq(bins, 1.0) * bins).astype(int)] = self._taper**taper_power
         fine = np.fft.ifft(spectrum) * steps
@@ -94,7 +94,7 @@ class ResponseWindow:
     def pulse_table(self) -> RealArray:
         """The pulse at fine steps, as the native path fit reads it."""
         reach = len(self.offsets) + 2 * _MARGIN_BINS
-        phases = np.arange(modem.PULSE_PHASES + 1)[:, None] / modem.PULSE_PHASES
+        phases = np.arange(native.PULSE_PHASES + 1)[:, None] / native.PULSE_PHASES
         return self._pulse(np.arange(-reach, reach) - phases)
 
     @cached_property

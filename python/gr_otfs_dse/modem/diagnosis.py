@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._arrays import ComplexArray, power_of
-from .._native import modem
+from .._native import waveform as native_waveform
 from ..framing.format import Scheme
 from ..sync.search import FrameSearch
 from ..waveform.grid import PRESETS, Grid
@@ -28,7 +28,9 @@ class Diagnosis:
     def observe(self, samples: ComplexArray) -> None:
         while len(samples) and not (self._best and self._best.decoded):
             part, samples = np.split(samples, [_EXCERPT_LEN - self._filled])
-            modem.copy_finite(part, self._filling[self._filled : self._filled + len(part)])
+            native_waveform.copy_finite(
+                part, self._filling[self._filled : self._filled + len(part)]
+            )
             self._filled += len(part)
             if self._filled == _EXCERPT_LEN:
                 self._keep_if_loudest()
@@ -37,7 +39,7 @@ class Diagnosis:
     def _keep_if_loudest(self) -> None:
         if self._filled:
             stretch = self._filling[: self._filled]
-            energy = modem.measure_level(stretch)[1] * len(stretch)
+            energy = native_waveform.measure_level(stretch)[1] * len(stretch)
             if energy > 1.05 * self._loudest_energy:
                 self._loudest, self._loudest_energy = stretch.copy(), energy
 

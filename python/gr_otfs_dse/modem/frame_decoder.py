@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import ComplexArray
-from .._native import modem
+from .._native import waveform as native_waveform
 from ..coding.ldpc import Decoded
 from ..coding.scrambler import scramble
 from ..detection.alphabet import qam_posterior
@@ -108,14 +108,14 @@ class FrameDecoder:
         word = header_codeword(self._grid)
         seen = evidence.symbols.take(word.cells[0])
         if self.header is None:
-            power = modem.measure_level(seen)[1]
+            power = native_waveform.measure_level(seen)[1]
             # Scaled for a poor signal, so that a good one cannot saturate the ratios either.
             soft = word.soft_bits(evidence.symbols, max(power - 1, 1), count=1)
             self._accept(unpack_header(word.decode(soft).info[0]))
             if self.header is None:
                 return
         # The header's symbols have magnitude 1, so this leaves the gain plus errors.
-        gain, scatter = modem.measure_level(seen * self._header_symbols.conj())
+        gain, scatter = native_waveform.measure_level(seen * self._header_symbols.conj())
         self._gain = gain if abs(gain) > 1e-9 else 1
         self._variance = max(scatter / abs(self._gain) ** 2, 1e-6)
 

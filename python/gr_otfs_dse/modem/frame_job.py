@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._arrays import ComplexArray
-from .._native import modem
+from .._native import waveform as native_waveform
 from ..channel.path import Path
 from ..detection.linear import LinearDetector
 from ..estimation.channel import Estimator
@@ -62,7 +62,7 @@ class FrameJob:
 
         estimate, header, payload = linear.estimate, decoder.header, decoder.payload
         first_s, paths = _from_first_path(estimate)
-        signal_power = modem.measure_level(received.ravel())[1] - estimate.noise_variance
+        signal_power = native_waveform.measure_level(received.ravel())[1] - estimate.noise_variance
         report = replace(
             report,
             start_sample=max(report.start_sample + round(first_s * grid.sample_rate_hz), 0),

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import ComplexArray, keep_freed_memory
 from .._checks import real_number
-from .._native import modem
+from .._native import framing as native_framing
 from ..coding.scrambler import scramble
 from ..framing.format import (
     PACKET_OVERHEAD_BYTES,
@@ -107,7 +107,7 @@ class Transmitter:
         frame[:start], frame[stop:] = self._head, 0
         body = modulate(cells, self.grid).view(np.float32)
         np.multiply(body, self._scale, out=frame[start:stop].view(np.float32))
-        modem.shape_frame(frame, self._seams, self._taps, _CEILING)
+        native_framing.shape_frame(frame, self._seams, self._taps, _CEILING)
         return frame[margin : margin + self.frame_len]
 
     def frames(self, packets: Iterable[bytes]) -> Iterator[ComplexArray]:

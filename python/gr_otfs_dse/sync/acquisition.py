@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import ComplexArray
-from .._native import modem
+from .._native import sync as native
+from .._native import waveform as native_waveform
 from ..framing.preamble import preamble_for
 from ..waveform.grid import Grid
 
@@ -33,12 +34,12 @@ class Acquirer:
     def acquire(self, samples: ComplexArray, score: complex) -> Lock | None:
         """`samples` span a preamble to within half a segment; `score` is the detector's."""
         length = self._preamble.segment_len
-        dc, variance = modem.measure_level(samples)
+        dc, variance = native_waveform.measure_level(samples)
         if not variance > 0:
             return None
         fraction = cmath.phase(score) / (2 * cmath.pi * length)
-        segments = modem.derotate(samples, dc, variance**-0.5, fraction).reshape(-1, length)
-        shift, likeness, timing = modem.match_preamble(
+        segments = native.derotate(samples, dc, variance**-0.5, fraction).reshape(-1, length)
+        shift, likeness, timing = native.match_preamble(
             segments, self._preamble.spectrum, self._taper, self._prefix_len
         )
         whole_bins = (shift + length // 2) % length - length // 2

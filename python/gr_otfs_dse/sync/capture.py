@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import ComplexArray
-from .._native import modem
+from .._native import sync as native
+from .._native import waveform as native_waveform
 from ..waveform.grid import Grid
 from ..waveform.pilots import pilot_layout
 from ..waveform.transforms import wigner
@@ -26,12 +27,12 @@ class Capture:
 
     def subcarriers(self, grid: Grid) -> tuple[ComplexArray, float]:
         """Return the [N, M] grid at about unit power, and the carrier offset removed, in hertz."""
-        dc, variance = modem.measure_level(self.samples)
+        dc, variance = native_waveform.measure_level(self.samples)
         if abs(dc) ** 2 < _own_dc_share(grid) * variance:
             dc = 0j
         cycles = self._mean_offset(grid, dc)
         level = variance**-0.5 if variance > 0 else 0.0
-        received = wigner(modem.derotate(self.samples, dc, level, cycles), grid)
+        received = wigner(native.derotate(self.samples, dc, level, cycles), grid)
         _blank_tones(received)
         return received, cycles * grid.sample_rate_hz
 
@@ -42,7 +43,7 @@ class Capture:
         """
         symbols = self.samples.reshape(grid.doppler_bins, grid.symbol_len)
         radians_per_cycle = 2 * cmath.pi * grid.fft_len
-        turn = modem.prefix_correlation(symbols, grid.prefix_len, dc)
+        turn = native.prefix_correlation(symbols, grid.prefix_len, dc)
         surprise = turn * cmath.exp(-1j * radians_per_cycle * self.cycles_per_sample)
         return self.cycles_per_sample + cmath.phase(surprise) / radians_per_cycle
 
@@ -61,7 +62,7 @@ def _blank_tones(received: ComplexArray) -> None:
     """
     if len(received) < _SYMBOLS_SAMPLED // 2 or received.shape[1] < 8 * _NEIGHBOUR_BINS:
         return
-    power = modem.column_powers(received, max(1, len(received) // _SYMBOLS_SAMPLED))
+    power = native.column_powers(received, max(1, len(received) // _SYMBOLS_SAMPLED))
     wrapped = np.concatenate([power[-_NEIGHBOUR_BINS:], power, power[:_NEIGHBOUR_BINS]])
     around = np.maximum(wrapped[: len(power)], wrapped[-len(power) :])
     tones = (power > _TONE_OVER_NEIGHBOURS * around) & (power > 2 * power.sum() / len(power))

@@ -10,7 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._arrays import ComplexArray, power_of
-from .._native import modem
+from .._native import sync as native
+from .._native import waveform as native_waveform
 from ..framing.preamble import HOPS_PER_SEGMENT, SEGMENTS, SIGN_PRODUCTS, preamble_for
 from ..waveform.grid import Grid
 from .acquisition import Acquirer, Lock
@@ -78,7 +79,7 @@ class FrameSearch:
             # A new buffer, because workers still read their frames from the old one.
             self._buffer, self._first = np.empty_like(self._buffer), keep
             self._buffer[: len(kept)] = kept
-        modem.copy_finite(samples, self._view(self._end, len(samples)))
+        native_waveform.copy_finite(samples, self._view(self._end, len(samples)))
         self._end += len(samples)
 
     def _detect(self) -> None:
@@ -87,7 +88,7 @@ class FrameSearch:
         if self._end - start < self._preamble.length:
             return
         unseen = self._view(start, self._end - start)
-        fresh = modem.preamble_scores(unseen, hop, HOPS_PER_SEGMENT, SIGN_PRODUCTS)
+        fresh = native.preamble_scores(unseen, hop, HOPS_PER_SEGMENT, SIGN_PRODUCTS)
         scores = np.concatenate([self._scores, fresh])
         first_hop = self._next_hop - 2 * _SPAN
         self._scores, self._next_hop = scores[-2 * _SPAN :], self._next_hop + len(fresh)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._arrays import ComplexArray, RealArray
-from .._native import modem
+from .._native import waveform as native
 
 Spans = Sequence[tuple[int, int]]
 _NO_WEIGHTS = np.zeros(0, np.float32)
@@ -34,7 +34,7 @@ def dft_rows(
     keep = keep or [(0, length)]
     if values.dtype == np.complex64 and values.size:
         factors = _NO_WEIGHTS if weights is None else weights.astype(np.float32).repeat(2)
-        rows = modem.dft_rows(values.reshape(-1, width), inverse, length, factors, np.array(keep))
+        rows = native.dft_rows(values.reshape(-1, width), inverse, length, factors, np.array(keep))
         return rows.reshape(*values.shape[:-1], -1)
     weighted = values if weights is None else values * weights
     if length > width:
@@ -47,7 +47,7 @@ def dft_columns(values: ComplexArray, inverse: bool = False) -> ComplexArray:
     """Transform along the last axis but one."""
     if values.dtype != np.complex64 or not values.size:
         return _double(values, -2, inverse)
-    return modem.dft_columns(values.reshape(-1, *values.shape[-2:]), inverse).reshape(values.shape)
+    return native.dft_columns(values.reshape(-1, *values.shape[-2:]), inverse).reshape(values.shape)
 
 
 def _double(values: ComplexArray, axis: int, inverse: bool) -> ComplexArray:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import ComplexArray
-from .._native import modem
+from .._native import waveform as native
 from .fourier import band_spans, dft_columns, dft_rows
 from .grid import Grid, checked_grid
 
@@ -39,7 +39,7 @@ def finite_frame(values: ArrayLike, name: str, grid: Grid) -> ComplexArray:
     if frame.shape != checked_grid(grid).shape:
         raise ValueError(f"{name} must have the shape {grid.shape}, not {frame.shape}")
     clean = np.empty(frame.size, np.complex64)
-    modem.copy_finite(frame.ravel(), clean)
+    native.copy_finite(frame.ravel(), clean)
     return clean.reshape(grid.shape)
 
 

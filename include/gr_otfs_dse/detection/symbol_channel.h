@@ -1,0 +1,25 @@
+// Applies and inverts the channel of estimation/symbol_response.h.
+#pragma once
+
+#include "gr_otfs_dse/estimation/symbol_response.h"
+
+namespace otfs {
+
+struct LmmseSettings {
+    float regularisation;  // noise variance over the variance of x about its prior
+    int max_iterations;
+    float tolerance;  // stop once a step lowers the cost per subcarrier by less
+};
+
+void apply_response(const SymbolShape& shape, const Sample* response, const Sample* sent,
+                    Sample* received);
+
+// Writes the c that minimises |y - H (prior + c)|^2 + regularisation |c|^2, found by
+// preconditioned conjugate gradients from the one-tap solution.
+void solve_lmmse(const SymbolShape& shape, const Sample* response, const Sample* received,
+                 const Sample* prior, const LmmseSettings& settings, Sample* correction);
+
+// The mean of |h|^2 / (|h|^2 + regularisation).
+double lmmse_gain(const Sample* response, size_t count, float regularisation);
+
+}  // namespace otfs

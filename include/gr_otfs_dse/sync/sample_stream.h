@@ -1,0 +1,26 @@
+// Loops over every sample that the modem receives.
+#pragma once
+
+#include <cstdint>
+
+#include "gr_otfs_dse/waveform/fourier.h"
+
+namespace otfs {
+
+// A preamble is segments of `hops` times `hop` samples; `signs` are the products of neighbours'.
+struct PreambleShape {
+    size_t hop, hops;
+    const float* signs;
+    size_t products;
+};
+
+// For each start 0, hop, 2 hop ...: the signed sum of the covariances of neighbouring segments,
+// over its standard deviation in white noise. Reads (positions - 1 + (products + 1) hops) hops.
+void preamble_scores(const PreambleShape& shape, const Sample* samples, size_t positions,
+                     Sample* scores);
+
+// output[i] = (input[i] - dc) * gain * exp(-j 2 pi cycles i)
+void derotate(const Sample* input, size_t count, Sample dc, float gain, double cycles,
+              Sample* output);
+
+}  // namespace otfs

@@ -1,0 +1,113 @@
+// Checks shapes and calls the LDPC code and the mapping of codewords.
+#include <pybind11/stl.h>
+
+#include "common/arrays.h"
+
+#include "gr_otfs_dse/coding/codeword_cells.h"
+#include "gr_otfs_dse/coding/ldpc.h"
+
+namespace otfs {
+namespace {
+
+using namespace ldpc;
+
+template <typename T>
+using WordArray = py::array_t<T, py::array::c_style>;
+
+py::ssize_t count_words(const char* name, const py::array& words, int length) {
+    if (words.ndim() != 2 || words.shape(1) != length) {
+        throw py::value_error(std::string(name) + " must have the shape [codewords, " +
+                              std::to_string(length) + "]");
+    }
+    return words.shape(0);
+}
+
+Code make_code(int info_bits, int coded_bits, int lifting, int info_columns,
+               const std::vector<std::vector<std::pair<int, int>>>& edges) {
+    std::vector<Row> rows;
+    for (const auto& pairs : edges) {
+        Row& row = rows.emplace_back();
+        for (const auto& [column, shift] : pairs) row.push_back({column, shift});
+    }
+    return Code(info_bits, coded_bits, lifting, info_columns, std::move(rows));
+}
+
+WordArray<uint8_t> encode_words(const Code& code, const WordArray<uint8_t>& info) {
+    const py::ssize_t count = count_words("info", info, code.info_bits / 8);
+    WordArray<uint8_t> coded({count, py::ssize_t{code.coded_bits}});
+    uint8_t* out = coded.mutable_data();
+    {
+        py::gil_scoped_release release;
+        encode(code, info.data(), count, out);
+    }
+    return coded;
+}
+
+py::tuple decode_words(const Code& code, const WordArray<int8_t>& llrs, int max_iterations,
+                       bool want_posterior, size_t give_up_after, bool abandon_stalled) {
+    const py::ssize_t count = count_words("llrs", llrs, code.coded_bits);
+    WordArray<uint8_t> info({count, py::ssize_t{code.info_bits / 8}});
+    WordArray<bool> ok(count);
+    WordArray<int32_t> iterations(count);
+    std::optional<WordArray<int8_t>> posterior;
+    if (want_posterior) posterior = WordArray<int8_t>({count, py::ssize_t{code.coded_bits}});
+    const Decoded out{info.mutable_data(), ok.mutable_data(), iterations.mutable_data(),
+                      posterior ? posterior->mutable_data() : nullptr};
+    {
+        py::gil_scoped_release release;
+        decode(code, llrs.data(), count, {max_iterations, give_up_after, abandon_stalled}, out);
+    }
+    return py::make_tuple(info, ok, iterations, posterior);
+}
+
+void bind_ldpc(py::module_& module) {
+    module.attr("LLR_SCALE") = kLlrScale;
+    module.attr("LLR_LIMIT") = kLlrLimit;
+    module.attr("MAX_CODED_BITS") = kMaxCodedBits;
+    py::class_<Code>(module, "Code")
+        .def(py::init(&make_code), py::arg("info_bits"), py::arg("coded_bits"), py::arg("lifting"),
+             py::arg("info_columns"), py::arg("rows"))
+        .def("encode", &encode_words, py::arg("info").noconvert())
+        .def("decode", &decode_words, py::arg("llrs").noconvert(), py::arg("max_iterations"),
+             py::arg("posterior"), py::arg("give_up_after"), py::arg("abandon_stalled"));
+}
+
+CodewordCells codeword_cells(const Array<int32_t>& cells, int width, py::ssize_t frame_size) {
+    require_shape(cells, {kAny, kAny}, "cells");
+    require(width >= 2 && width <= 8 && width % 2 == 0, "a symbol must hold 2, 4, 6 or 8 bits");
+    require(cells_within(cells.data(), cells.size(), frame_size), "a cell lies outside the frame");
+    return {cells.data(), static_cast<size_t>(cells.shape(0)), static_cast<size_t>(cells.shape(1)),
+            width};
+}
+
+void bind_codeword_cells(py::module_& module) {
+    module.def(
+        "map_codewords", [](const Array<int32_t>& cells, int width, const Array<uint8_t>& bits,
+                            const Samples& points, py::array frame) {
+            Sample* output = writable_samples(frame, "frame");
+            const CodewordCells layout = codeword_cells(cells, width, frame.size());
+            require_shape(bits, {cells.shape(0), cells.shape(1) * width}, "bits");
+            require_shape(points, {1 << width}, "points");
+            run(bits.size(), [&] { map_codewords(layout, bits.data(), points.data(), output); });
+        });
+    module.def("demap_codewords", [](const Array<int32_t>& cells, int width, const Samples& frame,
+                                     Sample to_levels, const Array<float>& weights, int limit) {
+        const CodewordCells layout = codeword_cells(cells, width, frame.size());
+        require(weights.size() == 1 || weights.size() == frame.size(),
+                "weights must hold one value, or one for each cell");
+        require(limit > 0 && limit <= INT8_MAX, "limit must be from 1 to 127");
+        return filled<int8_t>(
+            {cells.shape(0), cells.shape(1) * width}, cells.size() * width, [&](int8_t* output) {
+                demap_codewords(layout, frame.data(), to_levels, weights.data(), weights.size() > 1,
+                                static_cast<float>(limit), output);
+            });
+    });
+}
+
+}  // namespace
+}  // namespace otfs
+
+PYBIND11_MODULE(coding, module) {
+    otfs::bind_ldpc(module);
+    otfs::bind_codeword_cells(module);
+}

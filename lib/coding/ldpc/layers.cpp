@@ -1,0 +1,226 @@
+// Layered belief propagation in eight bits, with the approximate-min* check rule: a check's
+// weakest bit is sent the box-plus of the others, and the others are sent the box-plus of all.
+#include "coding/ldpc/layers.h"
+
+#include <algorithm>
+#include <cstring>
+
+#include "gr_otfs_dse/common/targets.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "coding/ldpc/layers.cpp"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace otfs::ldpc::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+
+using Signed = hn::CappedTag<int8_t, kMaxLanes>;
+using Unsigned = hn::RebindToUnsigned<Signed>;
+using Soft = hn::Vec<Signed>;
+using Magnitude = hn::Vec<Unsigned>;
+constexpr Signed ds;
+constexpr Unsigned du;
+constexpr int kLanes = hn::MaxLanes(ds);
+
+// Vectors that are worked on side by side, since each step of a box-plus waits for the last.
+constexpr int kStrands = kLanes < kMaxLanes ? 2 : 1;
+
+HWY_INLINE Magnitude look_up(const Table& table, Magnitude x) {
+    const Magnitude index = hn::Min(x, hn::Set(du, table.size() - 1));
+#if HWY_TARGET == HWY_SCALAR
+    return hn::Set(du, table[hn::GetLane(index)]);
+#else
+    return hn::TableLookupBytes(hn::LoadDup128(du, table.data()), index);
+#endif
+}
+
+// The magnitude of 2 atanh(tanh(a / 2) tanh(b / 2)), for low <= high.
+HWY_INLINE Magnitude box_plus(const Rule& rule, Magnitude low, Magnitude high) {
+    const Magnitude raised = hn::Add(low, look_up(rule.correction, hn::SaturatedAdd(low, high)));
+    return hn::SaturatedSub(raised, look_up(rule.correction, hn::Sub(high, low)));
+}
+
+// The same in either order, without the term that matters only when both are weak.
+HWY_INLINE Magnitude rough_box_plus(const Rule& rule, Magnitude a, Magnitude b) {
+    const Magnitude low = hn::Min(a, b);
+    return hn::SaturatedSub(low, look_up(rule.rough_correction, hn::Sub(hn::Max(a, b), low)));
+}
+
+HWY_INLINE Magnitude magnitude(Soft x) { return hn::BitCast(du, hn::Abs(x)); }
+
+HWY_INLINE Soft with_sign(Soft value, Soft sign) {
+    const Soft negative = hn::VecFromMask(ds, hn::Lt(sign, hn::Zero(ds)));
+    return hn::Sub(hn::Xor(value, negative), negative);
+}
+
+// What the checks of one layer answer. The answers are negative where a check fails.
+struct alignas(kMaxLanes) Verdicts {
+    uint8_t weakest[kMaxLifting];
+    int8_t to_weakest[kMaxLifting];
+    int8_t to_others[kMaxLifting];
+};
+
+// Forms the answers of kStrands vectors of checks, and keeps a copy of the beliefs that they saw.
+HWY_INLINE void listen(const Rule& rule, const int8_t* const* sources, int degree, int first,
+                       const int8_t* messages, int8_t* HWY_RESTRICT seen, Verdicts& verdicts) {
+    Magnitude weakest[kStrands], others[kStrands];
+    Soft parity[kStrands];
+    for (int strand = 0; strand < kStrands; ++strand) {
+        weakest[strand] = others[strand] = hn::Set(du, 255);
+        parity[strand] = hn::Zero(ds);
+    }
+    for (int edge = 0; edge < degree; ++edge) {
+        const int8_t* source = sources[edge] + first;
+        for (int strand = 0; strand < kStrands; ++strand) {
+            const int at = (edge * kStrands + strand) * kLanes;
+            const Soft belief = hn::LoadU(ds, source + strand * kLanes);
+            const Soft heard = hn::SaturatedSub(belief, hn::Load(ds, messages + at));
+            hn::Store(belief, ds, seen + at);
+            const Magnitude size = magnitude(heard);
+            others[strand] = rough_box_plus(rule, others[strand], hn::Max(size, weakest[strand]));
+            weakest[strand] = hn::Min(size, weakest[strand]);
+            parity[strand] = hn::Xor(parity[strand], heard);
+        }
+    }
+    for (int strand = 0; strand < kStrands; ++strand) {
+        const auto message = [&](Magnitude size) HWY_ATTR {
+            const Magnitude limited = hn::Min(size, hn::Set(du, kMessageLimit));
+            return with_sign(hn::BitCast(ds, limited), parity[strand]);
+        };
+        const Magnitude all = box_plus(rule, hn::Min(weakest[strand], others[strand]),
+                                       hn::Max(weakest[strand], others[strand]));
+        const int at = first + strand * kLanes;
+        hn::Store(weakest[strand], du, verdicts.weakest + at);
+        hn::Store(message(others[strand]), ds, verdicts.to_weakest + at);
+        hn::Store(message(all), ds, verdicts.to_others + at);
+    }
+}
+
+// Adds the checks' answers to the beliefs. Only the change that saturation let in is remembered,
+// so a belief stays the exact sum of its input and its messages. Any leak from that sum makes
+// nearly decoded words collapse.
+HWY_INLINE void answer(const Verdicts& verdicts, int8_t* const* columns, int degree, int first,
+                       int lifting, const int8_t* seen, int8_t* HWY_RESTRICT messages) {
+    Magnitude weakest[kStrands];
+    Soft to_weakest[kStrands], to_others[kStrands];
+    for (int strand = 0; strand < kStrands; ++strand) {
+        const int at = first + strand * kLanes;
+        weakest[strand] = hn::Load(du, verdicts.weakest + at);
+        to_weakest[strand] = hn::Load(ds, verdicts.to_weakest + at);
+        to_others[strand] = hn::Load(ds, verdicts.to_others + at);
+    }
+    for (int edge = 0; edge < degree; ++edge) {
+        int8_t* column = columns[edge] + first;
+        for (int strand = 0; strand < kStrands; ++strand) {
+            const int at = (edge * kStrands + strand) * kLanes;
+            const Soft before = hn::Load(ds, seen + at), message = hn::Load(ds, messages + at);
+            const Soft heard = hn::SaturatedSub(before, message);
+            const auto is_weakest = hn::RebindMask(ds, hn::Eq(magnitude(heard), weakest[strand]));
+            const Soft reply = hn::IfThenElse(is_weakest, to_weakest[strand], to_others[strand]);
+            const Soft belief = hn::SaturatedAdd(before, hn::Sub(with_sign(reply, heard), message));
+            hn::Store(hn::Add(message, hn::Sub(belief, before)), ds, messages + at);
+            hn::Store(belief, ds, column + strand * kLanes);
+            hn::StoreU(belief, ds, column + strand * kLanes + lifting);
+        }
+    }
+}
+
+HWY_INLINE void weigh(const Rule& rule, const Verdicts& verdicts, int count, Tally& tally) {
+    const int8_t* answers = verdicts.to_others;
+    alignas(kMaxLanes) int8_t surprises[kMaxLifting];
+    for (int first = 0; first < count; first += kLanes) {
+        const Soft answer = hn::Load(ds, answers + first);
+        const Soft weight = hn::BitCast(ds, look_up(rule.weight, magnitude(answer)));
+        const Soft expected = hn::BitCast(ds, look_up(rule.expected, magnitude(answer)));
+        hn::Store(hn::Sub(with_sign(weight, answer), expected), ds, surprises + first);
+    }
+    int16_t objection = 0, confidence = 0, surprise = 0;
+    for (int i = 0; i < count; ++i) {
+        objection -= std::min<int8_t>(answers[i], 0);
+        confidence += answers[i];
+        surprise += surprises[i];
+    }
+    tally.objection += objection;
+    tally.confidence += confidence;
+    tally.surprise += surprise;
+}
+
+// The rule is a copy, so that the compiler knows that no store changes it.
+Tally update_layers(const Code& code, const Rule rule, Beliefs& beliefs) {
+    constexpr int kStep = kStrands * kLanes;
+    const int lifting = code.lifting;
+    int8_t* messages = beliefs.messages.get();
+    Tally tally;
+    Verdicts verdicts;
+    alignas(kMaxLanes) int8_t seen[kMaxDegree * kMaxLifting];
+    const int8_t* sources[kMaxDegree];
+    int8_t* columns[kMaxDegree];
+    for (const Row& layer : code.layers) {
+        const int degree = static_cast<int>(layer.size());
+        for (int index = 0; index < degree; ++index) {
+            const Edge& edge = layer[index];
+            sources[index] = beliefs.shifted(edge);
+            columns[index] = beliefs.column(edge.column);
+            beliefs.rotation[edge.column] = edge.shift;
+        }
+        for (int first = 0; first < lifting; first += kStep) {
+            listen(rule, sources, degree, first, messages + first * degree, seen + first * degree,
+                   verdicts);
+        }
+        for (int first = 0; first < lifting; first += kStep) {
+            answer(verdicts, columns, degree, first, lifting, seen + first * degree,
+                   messages + first * degree);
+        }
+        messages += degree * beliefs.width;
+        weigh(rule, verdicts, lifting, tally);
+    }
+    return tally;
+}
+
+bool is_codeword(const Code& code, const Beliefs& beliefs) {
+    const Soft zero = hn::Zero(ds);
+    const int8_t* sources[kMaxDegree];
+    for (const Row& layer : code.layers) {
+        const size_t degree = layer.size();
+        for (size_t edge = 0; edge < degree; ++edge) sources[edge] = beliefs.shifted(layer[edge]);
+        Soft failed = zero;
+        for (int first = 0; first < code.lifting; first += kStrands * kLanes) {
+            Soft parity[kStrands];
+            for (Soft& strand : parity) strand = zero;
+            for (size_t edge = 0; edge < degree; ++edge) {
+                for (int strand = 0; strand < kStrands; ++strand) {
+                    const Soft belief = hn::LoadU(ds, sources[edge] + first + strand * kLanes);
+                    parity[strand] = hn::Xor(parity[strand], belief);
+                }
+            }
+            for (const Soft& strand : parity) failed = hn::Or(failed, strand);
+        }
+        if (!hn::AllFalse(ds, hn::Lt(failed, zero))) return false;
+    }
+    for (int column = 0; column < code.columns(); ++column) {
+        if (std::memchr(beliefs.column(column), 0, code.lifting)) return false;
+    }
+    return true;
+}
+
+}  // namespace otfs::ldpc::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace otfs::ldpc {
+
+HWY_EXPORT(update_layers);
+HWY_EXPORT(is_codeword);
+
+Tally update_layers(const Code& code, const Rule& rule, Beliefs& beliefs) {
+    return HWY_DYNAMIC_DISPATCH(update_layers)(code, rule, beliefs);
+}
+
+bool is_codeword(const Code& code, const Beliefs& beliefs) {
+    return HWY_DYNAMIC_DISPATCH(is_codeword)(code, beliefs);
+}
+
+}  // namespace otfs::ldpc
+#endif

@@ -1,0 +1,40 @@
+// The decoder's state, and the vectorised passes over it.
+#pragma once
+
+#include <hwy/aligned_allocator.h>
+
+#include "gr_otfs_dse/coding/ldpc.h"
+#include "coding/ldpc/steering.h"
+
+namespace otfs::ldpc {
+
+constexpr int kMaxLanes = 64;
+
+// Each column's beliefs repeat with period `lifting`, so a cyclic shift is an offset, and lanes
+// past the last check merely do the first checks again. A layer leaves the columns it touched in
+// its own order; `rotation` is the bit that then comes first.
+struct Beliefs {
+    explicit Beliefs(const Code& code);
+
+    int8_t* column(int index) const { return columns.get() + index * 2 * width; }
+
+    const int8_t* shifted(const Edge& edge) const {
+        const int offset = edge.shift - rotation[edge.column];
+        return column(edge.column) + (offset < 0 ? offset + lifting : offset);
+    }
+
+    const int lifting;
+    const int width;  // The lifting size, rounded up to whole vectors.
+    const size_t message_count;
+    std::vector<int> rotation;
+    hwy::AlignedFreeUniquePtr<int8_t[]> columns;
+    hwy::AlignedFreeUniquePtr<int8_t[]> messages;  // From checks to bits, in the order of use.
+};
+
+// One iteration over all layers.
+Tally update_layers(const Code& code, const Rule& rule, Beliefs& beliefs);
+
+// Whether every bit is decided and every check holds.
+bool is_codeword(const Code& code, const Beliefs& beliefs);
+
+}  // namespace otfs::ldpc

@@ -1,0 +1,2 @@
+otfs_native_module(detection lmmse.cpp)
+target_link_libraries(kernels_detection PUBLIC kernels_estimation)

@@ -1,0 +1,176 @@
+#include "gr_otfs_dse/estimation/matrices.h"
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <vector>
+
+#include "gr_otfs_dse/common/targets.h"
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "estimation/matrices.cpp"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace otfs::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+// kRows rows by two vectors of the product, held in registers.
+template <size_t kRows, typename T>
+void multiply_tile(const T* left, const T* right, size_t inner, size_t columns, T* product) {
+    const hn::ScalableTag<T> tag;
+    const size_t lanes = hn::Lanes(tag);
+    hn::Vec<decltype(tag)> low[kRows], high[kRows];
+    for (size_t r = 0; r < kRows; ++r) low[r] = high[r] = hn::Zero(tag);
+    for (size_t k = 0; k < inner; ++k) {
+        const auto first = hn::LoadU(tag, right + k * columns);
+        const auto second = hn::LoadU(tag, right + k * columns + lanes);
+        for (size_t r = 0; r < kRows; ++r) {
+            const auto factor = hn::Set(tag, left[r * inner + k]);
+            low[r] = hn::MulAdd(factor, first, low[r]);
+            high[r] = hn::MulAdd(factor, second, high[r]);
+        }
+    }
+    for (size_t r = 0; r < kRows; ++r) {
+        hn::StoreU(low[r], tag, product + r * columns);
+        hn::StoreU(high[r], tag, product + r * columns + lanes);
+    }
+}
+
+template <typename T>
+void multiply_any(const T* left, const T* right, size_t rows, size_t inner, size_t columns,
+                  T* product) {
+    constexpr size_t kRows = 4;
+    const size_t tile = 2 * hn::Lanes(hn::ScalableTag<T>());
+    if (columns < tile || rows < kRows) {
+        std::fill_n(product, rows * columns, T(0));
+        for (size_t i = 0; i < rows * inner; ++i) {
+            const T* source = right + i % inner * columns;
+            T* target = product + i / inner * columns;
+            for (size_t c = 0; c < columns; ++c) target[c] += left[i] * source[c];
+        }
+        return;
+    }
+    // The last tile of each direction overlaps its neighbour.
+    for (size_t top = 0; top < rows; top += kRows) {
+        const size_t r = std::min(top, rows - kRows);
+        for (size_t start = 0; start < columns; start += tile) {
+            const size_t c = std::min(start, columns - tile);
+            multiply_tile<kRows>(left + r * inner, right + c, inner, columns,
+                                 product + r * columns + c);
+        }
+    }
+}
+
+void multiply(const float* left, const float* right, size_t rows, size_t inner, size_t columns,
+              float* product) {
+    multiply_any(left, right, rows, inner, columns, product);
+}
+
+void subtract_scaled(double* HWY_RESTRICT target, double scale, const double* HWY_RESTRICT source,
+                     size_t count) {
+    for (size_t i = 0; i < count; ++i) target[i] -= scale * source[i];
+}
+
+bool solve_positive_definite(double* matrix, size_t size, double* right, size_t columns) {
+    for (size_t i = 0; i < size; ++i) {
+        double *row = matrix + i * size, *values = right + i * columns;
+        for (size_t k = 0; k < i; ++k) {
+            const double factor = matrix[k * size + i];
+            subtract_scaled(row + i, factor, matrix + k * size + i, size - i);
+            subtract_scaled(values, factor, right + k * columns, columns);
+        }
+        if (!(row[i] > 0)) return false;
+        const double scale = 1 / std::sqrt(row[i]);
+        for (size_t c = i; c < size; ++c) row[c] *= scale;
+        for (size_t c = 0; c < columns; ++c) values[c] *= scale;
+    }
+    for (size_t i = size; i-- > 0;) {
+        double* values = right + i * columns;
+        for (size_t k = i + 1; k < size; ++k) {
+            subtract_scaled(values, matrix[i * size + k], right + k * columns, columns);
+        }
+        const double scale = 1 / matrix[i * size + i];
+        for (size_t c = 0; c < columns; ++c) values[c] *= scale;
+    }
+    return true;
+}
+
+std::vector<double> transposed(const std::vector<double>& matrix, size_t rows, size_t columns) {
+    std::vector<double> result(matrix.size());
+    for (size_t r = 0; r < rows; ++r) {
+        for (size_t c = 0; c < columns; ++c) result[c * rows + r] = matrix[r * columns + c];
+    }
+    return result;
+}
+
+void learn_wiener_filter(const float* atoms, const float* noise, size_t rows, size_t columns,
+                         const float* snapshots, size_t count, int iterations, double* powers,
+                         float* filter) {
+    const std::vector<double> data(snapshots, snapshots + count * rows);
+    const std::vector<double> basis(atoms, atoms + rows * columns);
+    const std::vector<double> basis_t = transposed(basis, rows, columns);
+    std::vector<double> scatter(rows * rows), model(rows * rows), scaled(basis.size()), solved;
+    multiply_any(transposed(data, count, rows).data(), data.data(), rows, count, rows,
+                 scatter.data());
+    for (int iteration = 0;; ++iteration) {
+        for (size_t r = 0; r < rows; ++r) {
+            for (size_t c = 0; c < columns; ++c) {
+                scaled[r * columns + c] = basis[r * columns + c] * powers[c];
+            }
+        }
+        multiply_any(scaled.data(), basis_t.data(), rows, columns, rows, model.data());
+        for (size_t i = 0; i < model.size(); ++i) model[i] += noise[i];
+        solved = basis;
+        if (!solve_positive_definite(model.data(), rows, solved.data(), columns)) {
+            std::fill_n(filter, rows * columns, 0.f);
+            return;
+        }
+        if (iteration >= iterations) break;
+        // Fixed point: scale each power by the energy seen along its atom over that expected.
+        multiply_any(scatter.data(), solved.data(), rows, rows, columns, scaled.data());
+        std::vector<double> seen(columns), expected(columns);
+        for (size_t r = 0; r < rows; ++r) {
+            for (size_t c = 0, i = r * columns; c < columns; ++c, ++i) {
+                seen[c] += solved[i] * scaled[i];
+                expected[c] += solved[i] * basis[i];
+            }
+        }
+        for (size_t c = 0; c < columns; ++c) {
+            powers[c] *= expected[c] > 0 ? std::max(seen[c], 0.0) / (count * expected[c]) : 0;
+        }
+    }
+    for (size_t i = 0; i < solved.size(); ++i) {
+        filter[i] = static_cast<float>(solved[i] * powers[i % columns]);
+    }
+}
+
+}  // namespace otfs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace otfs {
+
+HWY_EXPORT(multiply);
+HWY_EXPORT(solve_positive_definite);
+HWY_EXPORT(learn_wiener_filter);
+
+void multiply(const float* left, const float* right, size_t rows, size_t inner, size_t columns,
+              float* product) {
+    HWY_DYNAMIC_DISPATCH(multiply)(left, right, rows, inner, columns, product);
+}
+
+bool solve_positive_definite(double* matrix, size_t size, double* right, size_t columns) {
+    return HWY_DYNAMIC_DISPATCH(solve_positive_definite)(matrix, size, right, columns);
+}
+
+void learn_wiener_filter(const float* atoms, const float* noise, size_t rows, size_t columns,
+                         const float* snapshots, size_t count, int iterations, double* powers,
+                         float* filter) {
+    const auto kernel = HWY_DYNAMIC_DISPATCH(learn_wiener_filter);
+    kernel(atoms, noise, rows, columns, snapshots, count, iterations, powers, filter);
+}
+
+}  // namespace otfs
+#endif

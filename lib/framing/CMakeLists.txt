@@ -1,0 +1,2 @@
+otfs_native_module(framing shaping.cpp)
+target_link_libraries(kernels_framing PUBLIC kernels_waveform)

@@ -1,0 +1,2 @@
+otfs_native_module(sync sample_stream.cpp synchronisation.cpp)
+target_link_libraries(kernels_sync PUBLIC kernels_waveform)

@@ -1,0 +1,37 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Array = NDArray[Any]
+LLR_SCALE: int
+LLR_LIMIT: int
+MAX_CODED_BITS: int
+
+class Code:
+    def __init__(
+        self,
+        info_bits: int,
+        coded_bits: int,
+        lifting: int,
+        info_columns: int,
+        rows: list[list[tuple[int, int]]],
+    ) -> None: ...
+    def encode(self, info: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
+    def decode(
+        self,
+        llrs: NDArray[np.int8],
+        max_iterations: int,
+        posterior: bool,
+        give_up_after: int,
+        abandon_stalled: bool,
+    ) -> tuple[
+        NDArray[np.uint8], NDArray[np.bool_], NDArray[np.int32], NDArray[np.int8] | None
+    ]: ...
+
+def map_codewords(
+    cells: _Array, width: int, bits: _Array, points: _Array, frame: _Array, /
+) -> None: ...
+def demap_codewords(
+    cells: _Array, width: int, frame: _Array, to_levels: complex, weights: _Array, limit: int, /
+) -> NDArray[np.int8]: ...

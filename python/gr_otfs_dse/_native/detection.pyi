@@ -1,0 +1,20 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Array = NDArray[Any]
+_Samples = NDArray[np.complex64]
+
+def apply_response(polynomials: _Array, response: _Array, sent: _Array, /) -> _Samples: ...
+def solve_lmmse(
+    polynomials: _Array,
+    response: _Array,
+    received: _Array,
+    prior: _Array,
+    regularisation: float,
+    max_iterations: int,
+    tolerance: float,
+    /,
+) -> _Samples: ...
+def lmmse_gain(response: _Array, regularisation: float, /) -> float: ...

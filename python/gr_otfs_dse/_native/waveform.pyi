@@ -1,0 +1,14 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Array = NDArray[Any]
+_Samples = NDArray[np.complex64]
+
+def dft_rows(
+    rows: _Array, inverse: bool, length: int, weights: _Array, spans: _Array, /
+) -> _Samples: ...
+def dft_columns(grids: _Array, inverse: bool, /) -> _Samples: ...
+def copy_finite(samples: _Array, target: _Array, /) -> None: ...
+def measure_level(samples: _Array, /) -> tuple[complex, float]: ...

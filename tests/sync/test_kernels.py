@@ -1,0 +1,80 @@
+"""The C++ kernels against their equations in NumPy, and against bad arguments."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gr_otfs_dse._native import sync as native
+from gr_otfs_dse._native import waveform as native_waveform
+from support.frames import gaussian
+from support.kernels import check_bad_arguments, entry_points, reals, samples
+
+pytestmark = pytest.mark.native
+GOOD_CALLS = {
+    "preamble_scores": [samples(99), 4, 2, reals(3)],
+    "derotate": [samples(9), 0j, 1.0, 0.1],
+    "match_preamble": [samples(3, 16), samples(16), reals(16), 4],
+    "prefix_correlation": [samples(3, 16), 4, 0j],
+    "column_powers": [samples(5, 7), 2],
+}
+
+
+@pytest.mark.parametrize("count", [1, 7, 600, 1031])
+def test_sample_loops(count, instruction_set):
+    x = gaussian(np.random.default_rng(count), count + 8).astype(np.complex64)
+    assert native_waveform.measure_level(x) == pytest.approx((x.mean(), x.var()), abs=1e-5)
+    expected = (x - 0.3j) * 2 * np.exp(-2j * np.pi * 0.123 * np.arange(len(x)))
+    np.testing.assert_allclose(native.derotate(x, 0.3j, 2, 0.123), expected, atol=1e-5)
+    dirty, clean = x.copy(), np.empty_like(x)
+    dirty[[0, -1]], x[[0, -1]] = [complex(np.nan, np.inf), 1e20], 0
+    native_waveform.copy_finite(dirty, clean)
+    np.testing.assert_array_equal(clean, x)
+
+
+def test_preamble_scores(instruction_set):
+    hop, hops, signs = 20, 3, np.array([1, -1], np.float32)
+    x = gaussian(np.random.default_rng(1), 15 * hop + 7).astype(np.complex64) + 5
+    blocks = x[: 15 * hop].reshape(15, hop)
+    blocks = blocks - blocks.mean(axis=1, keepdims=True)
+    energies = np.sum(np.abs(blocks) ** 2, axis=1)
+    for position, score in enumerate(native.preamble_scores(x, hop, hops, signs)):
+        early = position + np.arange(2 * hops)
+        total = np.sum(blocks[early].conj() * blocks[early + hops], axis=1) @ signs.repeat(hops)
+        variance = energies[early] @ energies[early + hops] / (hop - 1)
+        assert score == pytest.approx(total / np.sqrt(variance), abs=1e-4)
+    assert position == 15 - 3 * hops
+
+
+def test_prefix_correlation_and_column_powers():
+    x = gaussian(np.random.default_rng(2), 5, 30).astype(np.complex64)
+    expected = np.sum((x[:, 26:] - 0.2j) * (x[:, 3:7] - 0.2j).conj())
+    assert native.prefix_correlation(x, 7, 0.2j) == pytest.approx(expected, abs=1e-4)
+    np.testing.assert_allclose(
+        native.column_powers(x, 2), np.sum(np.abs(x[::2]) ** 2, 0), rtol=1e-5
+    )
+
+
+def test_a_preamble_is_matched_and_other_signals_only_by_chance():
+    rng = np.random.default_rng(3)
+    sent = np.exp(2j * np.pi * rng.random(128)).astype(np.complex64)
+    segment, taper = np.fft.ifft(sent), np.ones(128, np.float32)
+    echoes = 0.3 * np.roll(segment, -9) + np.roll(segment, 5)
+    shifted = (echoes * np.exp(2j * np.pi * 11 * np.arange(128) / 128)).astype(np.complex64)
+    shift, likeness, timing = native.match_preamble(np.tile(shifted, (3, 1)), sent, taper, 20)
+    assert (shift, timing) == (11, -9 - 3)
+    assert likeness > 60
+    others = gaussian(rng, 300, 3, 128).astype(np.complex64)
+    best_of_128 = [native.match_preamble(each, sent, taper, 20)[1] for each in others]
+    assert np.mean(best_of_128) == pytest.approx(np.sum(1 / np.arange(1, 129)), rel=0.1)
+
+
+def test_every_entry_point_is_fuzzed():
+    assert set(GOOD_CALLS) == entry_points(native)
+
+
+@pytest.mark.parametrize("name", GOOD_CALLS)
+@settings(max_examples=120)
+@given(st.data())
+def test_bad_arguments_raise_or_work_but_never_touch_other_memory(name, data):
+    check_bad_arguments(getattr(native, name), GOOD_CALLS[name], data)

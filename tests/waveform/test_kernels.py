@@ -1,0 +1,42 @@
+"""The C++ kernels against their equations in NumPy, and against bad arguments."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gr_otfs_dse._native import waveform as native
+from gr_otfs_dse.waveform.fourier import dft_rows
+from support.kernels import (
+    ARRAY_FAULTS,
+    check_bad_arguments,
+    entry_points,
+    misaligned,
+    reals,
+    samples,
+)
+
+pytestmark = pytest.mark.native
+GOOD_CALLS = {
+    "dft_rows": [samples(3, 8), True, 9, reals(16), np.array([[1, 4], [0, 9]])],
+    "dft_columns": [samples(2, 3, 8), False],
+    "copy_finite": [samples(9), samples(9)],
+    "measure_level": [samples(9)],
+}
+
+
+@pytest.mark.parametrize("view", [*ARRAY_FAULTS[:2], ARRAY_FAULTS[4], ARRAY_FAULTS[8], misaligned])
+def test_strided_input_is_read_correctly(view):
+    rows = view(samples(5, 12))
+    np.testing.assert_allclose(dft_rows(rows), np.fft.fft(rows, norm="ortho"), atol=1e-5)
+
+
+def test_every_entry_point_is_fuzzed():
+    assert set(GOOD_CALLS) == entry_points(native)
+
+
+@pytest.mark.parametrize("name", GOOD_CALLS)
+@settings(max_examples=120)
+@given(st.data())
+def test_bad_arguments_raise_or_work_but_never_touch_other_memory(name, data):
+    check_bad_arguments(getattr(native, name), GOOD_CALLS[name], data)

@@ -17,6 +17,7 @@ from support.flowgraphs import MessageSender, run
 from support.grc_examples import qt_application, shown_values
 
 DELAYS_S, DOPPLERS_HZ = np.arange(-2, 8) * 1e-6, np.arange(-4, 4) * 500.0
+YELLOW, PURPLE = (253, 231, 37), (68, 1, 84)  # the ends of viridis
 
 
 def after(display, port, messages):
@@ -31,6 +32,19 @@ def response(power, paths=()):
     return response_message(DelayDopplerMap(power, DELAYS_S, DOPPLERS_HZ), paths)
 
 
+def screen_of(display):
+    display.widget.resize(600, 400)
+    display.widget.show()
+    qt_application().processEvents()
+    screen, view = display.widget.grab().toImage(), display._plot.getViewBox()
+
+    def colour_at(delay_us, doppler_hz, right_px=0):
+        point = view.mapViewToScene(QPointF(delay_us, doppler_hz))
+        return screen.pixelColor(round(point.x()) + right_px, round(point.y())).getRgb()[:3]
+
+    return colour_at
+
+
 @pytest.fixture(autouse=True)
 def application():
     return qt_application()
@@ -41,25 +55,23 @@ def test_a_path_is_drawn_and_circled_at_its_microseconds_and_hertz():
     power[1, 7] = 3
     display = blocks.DelayDopplerDisplay()
     after(display, "response", [response(power, [Path(1, 5e-6, -1500)])])
-    display.widget.resize(600, 400)
-    display.widget.show()
-    qt_application().processEvents()
-    screen, view = display.widget.grab().toImage(), display._plot.getViewBox()
-
-    def colour_at(delay_us, doppler_hz, right_px=0):
-        point = view.mapViewToScene(QPointF(delay_us, doppler_hz))
-        return screen.pixelColor(round(point.x()) + right_px, round(point.y())).getRgb()[:3]
-
-    yellow, purple = (253, 231, 37), (68, 1, 84)
-    np.testing.assert_allclose(colour_at(5, -1500), yellow, atol=3)
-    np.testing.assert_allclose(colour_at(5, 1500), purple, atol=3)
-    np.testing.assert_allclose(colour_at(4, -1500), purple, atol=3)
+    colour_at = screen_of(display)
+    np.testing.assert_allclose(colour_at(5, -1500), YELLOW, atol=3)
+    np.testing.assert_allclose(colour_at(5, 1500), PURPLE, atol=3)
+    np.testing.assert_allclose(colour_at(4, -1500), PURPLE, atol=3)
     assert any(colour_at(5, -1500, right_px)[1] < 100 for right_px in range(6, 11))
 
 
 @pytest.mark.parametrize("level", [0, np.nan, np.inf])
 def test_a_picture_of_nothing_draws(level):
-    after(blocks.DelayDopplerDisplay(), "response", [response(np.full((8, 10), level))])
+    display = blocks.DelayDopplerDisplay(range_db=30)
+    after(display, "response", [response(np.eye(8, 10), [Path(1, 5e-6, -1500)])])
+    after(display, "response", [response(np.full((8, 10), level))])
+    np.testing.assert_allclose(display._image.image, np.full((8, 10), -30))
+    assert len(display._markers.data) == 0 and display.error is None
+    colour_at = screen_of(display)
+    colours = [colour_at(delay * 1e6, doppler) for delay in DELAYS_S for doppler in DOPPLERS_HZ]
+    np.testing.assert_allclose(colours, [PURPLE] * 80, atol=3)
 
 
 @pytest.mark.parametrize(

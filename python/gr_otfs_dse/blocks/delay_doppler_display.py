@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pmt
-from PyQt5 import QtCore, QtWidgets
+from PyQt5 import QtCore, QtWidgets, sip
 
 # isort: split
 import pyqtgraph  # after PyQt5, so that it picks GNU Radio's Qt binding
@@ -15,15 +15,17 @@ from .._checks import real_number
 from .support.display import Display
 from .support.messages import from_pmt
 
-_canvases: dict[int, pyqtgraph.PlotWidget] = {}
+_canvases: list[pyqtgraph.PlotWidget] = []
 
 
 def _new_canvas() -> pyqtgraph.PlotWidget:
-    """Kept until Qt destroys it, which calls into its items: the collector would empty them."""
+    """Kept until after Qt destroys it, which calls into its items: the collector would empty them.
+
+    Dead canvases are let go here, not on their `destroyed` signal. The collector can destroy one at
+    any moment, and a Python slot called then, as in the import of a Qt module, crashes PyQt.
+    """
     canvas = pyqtgraph.PlotWidget(background="w")
-    key = id(canvas)
-    _canvases[key] = canvas
-    canvas.destroyed.connect(lambda: _canvases.pop(key))
+    _canvases[:] = [*(kept for kept in _canvases if not sip.isdeleted(kept)), canvas]
     return canvas
 
 

@@ -14,7 +14,6 @@ from ..modem.transmitter import Transmitter as ModemTransmitter
 from ..waveform.grid import Grid, checked_grid
 from .support.base import WORK_DONE, HierBlock
 from .support.intake import ByteIntake
-from .support.lifetime import connection_being_made
 from .support.messages import seconds_from, vector_bytes
 from .support.outlet import FrameOutlet, Tag
 
@@ -90,12 +89,9 @@ class Transmitter(HierBlock):
         """PDUs that were malformed or found the queue full."""
         return self._source.packets_dropped
 
-    def to_basic_block(self) -> Any:
+    def count_senders(self, change: int) -> None:
         # GNU Radio cannot say how many blocks send to a port, and would end at the first one done.
-        call = connection_being_made()
-        if call.get("dst") is self and call["self"] is not self:
-            self._source.sender_count += -1 if "disconnect" in call["func"].__name__ else 1
-        return super().to_basic_block()
+        self._source.sender_count += change
 
 
 class _BurstSource(FrameOutlet):

@@ -19,6 +19,8 @@ class Display(Block):
             raise ValueError(f"{name} needs a QApplication; in GRC, generate a QT GUI flowgraph")
         super().__init__(name)
         self.widget = QtWidgets.QWidget()
+        # The slot cannot outlive either end: the timer dies with the widget, and PyQt holds the
+        # object of a bound method weakly. Connect no closure, and nothing to `destroyed`.
         self._timer = QtCore.QTimer(self.widget)
         self._timer.timeout.connect(self._redraw)
         self._timer.start(interval_ms)
@@ -30,4 +32,6 @@ class Display(Block):
         # PyQt aborts the program on an exception in a slot.
         if self.error is None:
             with self.ending_on_error():
+                # Held so that the collector cannot destroy a dropped window in mid-drawing.
+                _window = self.widget.window()
                 self.draw()

@@ -65,7 +65,7 @@ def bench(monkeypatch):
     for module, driver, prefix in (uhd, "uhd", "usrp_"), (soapy, "soapy", ""):
         monkeypatch.setattr(module, f"{prefix}sink", opener(driver))
         monkeypatch.setattr(module, f"{prefix}source", opener(driver))
-    monkeypatch.setattr("gr_otfs_dse.cli.options.radio.SETTLING_S", 0)
+    monkeypatch.setattr("gr_otfs_dse.radios.drivers.SETTLING_S", 0)
     return bench
 
 

@@ -32,7 +32,7 @@ from ..options.modem import (
     transmitter_settings,
 )
 from ..options.picture import add_picture_options, frame_to_show, picture_from
-from ..output import Output, one_line, progress
+from ..output import Output, one_line, progress, warn
 from ..path_table import PATH_HEADINGS, paired, path_cells, path_rows, taps_of
 
 _DEMONSTRATION_BYTES = 2_000_000
@@ -54,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ... import blocks
-    from ..flowgraph import run_chain
+    from ...radios.chain import run_chain
 
     out, grid, channel = Output(args), grid_from(args), channel_from(args)
     inputs = [name for name in (args.file, args.paths) if name is not None]
@@ -92,7 +92,7 @@ def run(args: argparse.Namespace) -> int:
             packets = file.packets(modem.frame_capacity, advance)
             settings = transmitter_settings(args)
             transmitter = blocks.Transmitter(grid, **settings, packets=packets, burst_tags=False)
-            run_chain([transmitter, emulator, receiver], patience_s=0.5)
+            run_chain([transmitter, emulator, receiver], patience_s=0.5, on_warning=warn)
         wall_s, counters = time.perf_counter() - started_s, receiver.modem.counters
 
         truth = []

@@ -94,7 +94,7 @@ def _from_recording(args: argparse.Namespace, out: Output) -> int:
 
 def _from_radio(args: argparse.Namespace, out: Output) -> int:
     from ... import blocks
-    from ..flowgraph import run_chain
+    from ...radios.chain import run_chain
 
     grid = grid_from(args)
     with open_delivery(args.output, (), args.file_id, args.raw_packets) as delivery:
@@ -114,10 +114,10 @@ def _from_radio(args: argparse.Namespace, out: Output) -> int:
             return delivery.assembler.complete or time.monotonic() >= deadline_s
 
         sink = blocks.Receiver(grid, **receiver_settings(args), live=True, on_frame=on_frame)
-        source = radio.open_radio(args, grid, "source")
+        source = radio.radio_from(args, grid, "source")
         deadline_s = time.monotonic() + (args.duration or math.inf)
         with suppress(KeyboardInterrupt):  # what has arrived cannot be asked for again
-            run_chain([source, sink], should_stop)
+            run_chain([source, sink], should_stop, on_warning=warn)
         return delivery.finish(out, sink.modem.counters, sink.modem.diagnose)
 
 

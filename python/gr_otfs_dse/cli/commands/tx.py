@@ -6,12 +6,12 @@ otfs-dse tx photo.jpg --radio uhd:type=b200 --carrier 2.45G --gain 50 --repeat 1
 
 import argparse
 import itertools
-import time
 from collections.abc import Iterable
 
 from ..._files import check_output, is_stream
 from ...framing.outgoing_file import open_outgoing
 from ...modem.transmitter import Transmitter
+from ...radios.drivers import trailing_gap_s, wait_until_sent
 from ...recordings.names import files_of
 from ...recordings.resample import lowest_rate_hz, resampled
 from ...recordings.writer import write_recording
@@ -27,10 +27,7 @@ from ..options.common import (
     output_file,
 )
 from ..options.modem import add_transmitter_options, transmitter_settings
-from ..output import Output, progress
-
-# SoapySDR has no tag to end a burst, and a driver may discard what it has queued when it stops.
-_SOAPY_QUEUE_SAMPLES = 1 << 21
+from ..output import Output, progress, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -106,11 +103,11 @@ def _record(
 
 def _radiate(args: argparse.Namespace, grid: Grid, packets: Iterable[bytes]) -> float:
     from ... import blocks
-    from ..flowgraph import run_chain
+    from ...radios.chain import run_chain
 
-    gap_s = _SOAPY_QUEUE_SAMPLES / grid.sample_rate_hz if args.radio.driver == "soapy" else 0.0
+    gap_s = trailing_gap_s(args.radio, grid)
     source = blocks.Transmitter(grid, **transmitter_settings(args), packets=packets, gap_s=gap_s)
-    sink = radio.open_radio(args, grid, "sink")
-    run_chain([source, sink])
-    time.sleep(radio.SETTLING_S)  # the device is still sending what it was given last
+    sink = radio.radio_from(args, grid, "sink")
+    run_chain([source, sink], on_warning=warn)
+    wait_until_sent()
     return float(sink.nitems_read(0) / grid.sample_rate_hz)

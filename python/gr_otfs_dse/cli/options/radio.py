@@ -1,32 +1,21 @@
-"""Opens and tunes a UHD or SoapySDR device for `tx` and `rx`."""
+"""The options that choose and tune a radio for `tx` and `rx`."""
 
 import argparse
-import time
-from typing import Any, Literal, NamedTuple
+import dataclasses
+from typing import Any
 
+from ...radios.drivers import DRIVERS, WrongCarrier, WrongSampleRate, open_radio, parse_device
+from ...radios.settings import Direction, RadioSettings
 from ...waveform.grid import Grid
 from ..output import warn
 from .common import decibels, hertz
 
-SETTLING_S = 0.5
-_RATE_TOLERANCE = 1e-6
-_TUNING_TOLERANCE_HZ = 1e3
 
-Direction = Literal["sink", "source"]
-
-
-class Radio(NamedTuple):
-    driver: str
-    arguments: str
-
-
-def _radio(text: str) -> Radio:
-    driver, _, arguments = text.partition(":")
-    if driver.lower() not in ("uhd", "soapy"):
-        raise argparse.ArgumentTypeError(
-            f"expected uhd, uhd:ARGS or soapy:ARGS, such as uhd:type=b200, not {text!r}"
-        )
-    return Radio(driver.lower(), arguments)
+def _radio(text: str) -> RadioSettings:
+    try:
+        return parse_device(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def add_radio_options(parser: argparse.ArgumentParser) -> None:
@@ -44,9 +33,10 @@ def check_radio_options(args: argparse.Namespace) -> None:
         refuse_options(args, "needs --radio", "gain", "antenna", "clock_source", "lo_offset")
         return
     refuse_options(args, "is for recordings, not for --radio", "sample_rate", "format")
-    if args.radio.driver == "soapy":
+    driver = DRIVERS[args.radio.driver]
+    if not driver.has_lo_offset:
         refuse_options(args, "is for UHD only", "lo_offset")
-    if args.carrier_hz is None:
+    if driver.needs_carrier and args.carrier_hz is None:
         raise ValueError("--radio needs --carrier: choose a frequency that you may use")
 
 
@@ -56,64 +46,24 @@ def refuse_options(args: argparse.Namespace, reason: str, *names: str) -> None:
             raise ValueError(f"--{name.replace('_', '-')} {reason}")
 
 
-def open_radio(args: argparse.Namespace, grid: Grid, direction: Direction) -> Any:
-    """The device's block, at the grid's rate and carrier, once its oscillator has settled."""
-    opener = _open_uhd if args.radio.driver == "uhd" else _open_soapy
+def radio_from(args: argparse.Namespace, grid: Grid, direction: Direction) -> Any:
+    """The block of the radio that the options describe."""
+    settings = dataclasses.replace(
+        args.radio,
+        gain_db=args.gain,
+        antenna=args.antenna,
+        clock_source=args.clock_source,
+        lo_offset_hz=args.lo_offset,
+    )
     try:
-        device, rate_hz, carrier_hz, gain_db = opener(args, grid, direction)
-    except (RuntimeError, LookupError, ValueError) as error:
-        cause = " ".join(str(error).split())
-        raise OSError(f"cannot set up the {args.radio.driver} radio: {cause}") from None
-    if abs(rate_hz / grid.sample_rate_hz - 1) > _RATE_TOLERANCE:
+        radio = open_radio(settings, grid, direction)
+    except WrongSampleRate as error:
         raise ValueError(
-            f"the radio gives {rate_hz:.9g} samples a second and the grid needs "
-            f"{grid.sample_rate_hz:.9g}; choose a master clock or a --preset that fits, or "
-            f"--spacing {rate_hz / grid.fft_len:.9g} at both ends"
-        )
-    if abs(carrier_hz - grid.carrier_hz) > _TUNING_TOLERANCE_HZ:
-        raise ValueError(
-            f"the radio tuned to {carrier_hz:.10g} Hz, not to --carrier {grid.carrier_hz:.10g}"
-        )
-    if args.gain is not None and abs(gain_db - args.gain) > 1:
-        warn(f"the radio set its gain to {gain_db:g} dB, not {args.gain:g}")
-    time.sleep(SETTLING_S)
-    return device
-
-
-def _open_uhd(
-    args: argparse.Namespace, grid: Grid, direction: Direction
-) -> tuple[Any, float, float, float]:
-    from gnuradio import uhd
-
-    make = uhd.usrp_sink if direction == "sink" else uhd.usrp_source
-    device = make(args.radio.arguments, uhd.stream_args(cpu_format="fc32", channels=[0]))
-    if args.clock_source:
-        device.set_clock_source(args.clock_source, 0)
-    device.set_samp_rate(grid.sample_rate_hz)
-    offset = [] if args.lo_offset is None else [args.lo_offset]
-    device.set_center_freq(uhd.tune_request(grid.carrier_hz, *offset), 0)
-    if args.antenna:
-        device.set_antenna(args.antenna, 0)
-    if args.gain is not None:
-        device.set_gain(args.gain, 0)
-    return device, device.get_samp_rate(), device.get_center_freq(0), device.get_gain(0)
-
-
-def _open_soapy(
-    args: argparse.Namespace, grid: Grid, direction: Direction
-) -> tuple[Any, float, float, float]:
-    from gnuradio import soapy
-
-    make = soapy.sink if direction == "sink" else soapy.source
-    device = make(args.radio.arguments, "fc32", 1, "", "", [""], [""])
-    if args.clock_source:
-        device.set_clock_source(args.clock_source)
-    device.set_sample_rate(0, grid.sample_rate_hz)
-    device.set_frequency(0, grid.carrier_hz)
-    if args.antenna:
-        device.set_antenna(0, args.antenna)
-    if args.gain is not None:
-        if device.has_gain_mode(0):
-            device.set_gain_mode(0, False)
-        device.set_gain(0, args.gain)
-    return device, device.get_sample_rate(0), device.get_frequency(0), device.get_gain(0)
+            f"{error}; choose a master clock or a --preset that fits, or "
+            f"--spacing {error.radio.sample_rate_hz / grid.fft_len:.9g} at both ends"
+        ) from None
+    except WrongCarrier as error:
+        raise ValueError(f"{error}, not to --carrier {grid.carrier_hz:.10g}") from None
+    if args.gain is not None and abs(radio.gain_db - args.gain) > 1:
+        warn(f"the radio set its gain to {radio.gain_db:g} dB, not {args.gain:g}")
+    return radio.block

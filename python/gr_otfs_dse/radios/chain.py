@@ -1,4 +1,4 @@
-"""Runs a chain of GNU Radio blocks so that Ctrl-C and the blocks' errors reach the command."""
+"""Runs a chain of GNU Radio blocks so that Ctrl-C and the blocks' errors reach the caller."""
 
 import logging
 import threading
@@ -8,29 +8,35 @@ from typing import Any
 from gnuradio import gr
 
 from .. import blocks
-from .output import warn
 
 _POLL_S = 0.02
 
 
 class _Warnings(logging.Handler):
+    def __init__(self, on_warning: Callable[[str], None]) -> None:
+        super().__init__(logging.WARNING)
+        self._on_warning = on_warning
+
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno < logging.ERROR:  # an error is raised below; once is enough
-            warn(record.getMessage())
+            self._on_warning(record.getMessage())
 
 
 def run_chain(
     chain: Sequence[Any],
     should_stop: Callable[[], bool] = lambda: False,
     patience_s: float | None = None,
+    *,
+    on_warning: Callable[[str], None],
 ) -> None:
     """Connect the blocks in a row and run them to their end, or until `should_stop()`.
 
     After Ctrl-C, frames that are being decoded are waited for at most `patience_s`.
+    `on_warning` gets the text of the blocks' warnings.
     """
     flowgraph = gr.top_block()
     flowgraph.connect(*chain)
-    log, handler = logging.getLogger(blocks.__name__), _Warnings(logging.WARNING)
+    log, handler = logging.getLogger(blocks.__name__), _Warnings(on_warning)
     ended = threading.Event()
 
     def errors() -> list[Exception]:

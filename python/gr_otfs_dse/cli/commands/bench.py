@@ -19,7 +19,8 @@ from ...bench.measure import Timing, fftw_timing, in_own_process
 from ...bench.stages import STAGES, Stage
 from ...framing.format import air_frame_len
 from ...waveform.grid import PRESETS, Grid
-from ..options.common import add_grid_options, choice, grid_from, grid_name, positive, seconds
+from ...waveform.naming import grid_name
+from ..options.common import add_grid_options, choice, grid_from, positive, seconds
 from ..output import Output, progress
 
 _GROUPS = ("stages", "flowgraphs", "presets")

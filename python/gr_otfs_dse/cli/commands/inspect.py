@@ -12,16 +12,19 @@ from collections import Counter
 from contextlib import suppress
 
 from ...framing.transfer import MAX_OTHER_FILES, FileIdentity, Piece
+from ...modem.receiver import Receiver
 from ...modem.report import FrameReport, ReceivedFrame
+from ...recordings.playback import Playback
 from ...recordings.survey import Survey
+from ...waveform.naming import grid_name
 from ..delivery import DATA_MISSING
-from ..options.common import add_grid_options, grid_name
-from ..options.modem import add_receiver_options
+from ..options.common import add_grid_options
+from ..options.modem import add_receiver_options, receiver_settings
 from ..options.picture import add_picture_options, frame_to_show, picture_from
 from ..options.recording import add_recording_options
 from ..output import Output, one_line, warn
 from ..path_table import PATH_HEADINGS, path_cells, path_rows
-from ..playback import Playback, add_playback_options
+from ..playback import add_playback_options, advice, frame_row, frames_with_progress, playback_from
 
 _PICTURE = "otfs-inspect.png"
 _FRAMES_LISTED = 20
@@ -64,15 +67,17 @@ class _Contents:
 
 
 def run(args: argparse.Namespace) -> int:
-    out, playback, survey = Output(args), Playback(args), Survey()
+    out, playback, survey = Output(args), playback_from(args), Survey()
     picture = picture_from(args, _PICTURE, playback.recording.files)
     contents = _Contents(playback)
-    with playback.receiver(keep_symbols=picture is not None) as receiver:
-        for frame in playback.frames(receiver, survey.add):
+    with Receiver(
+        playback.grid, **receiver_settings(args), keep_symbols=picture is not None
+    ) as receiver:
+        for frame in frames_with_progress(playback, receiver, survey.add):
             contents.add(frame)
-            out.row(playback.row_of(frame.report))
+            out.row(frame_row(playback, frame.report))
         counters = receiver.counters
-        problems = [] if counters.frames_ok else [f"nothing decoded: {playback.diagnose(receiver)}"]
+        problems = [] if counters.frames_ok else [f"nothing decoded: {advice(playback, receiver)}"]
 
     signal = _describe_signal(out, args.recording, playback, survey)
     out.say(

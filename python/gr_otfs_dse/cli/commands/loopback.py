@@ -22,9 +22,10 @@ from ...framing.outgoing_file import OutgoingFile, open_outgoing
 from ...modem.report import FrameReport, ReceivedFrame
 from ...modem.transmitter import Transmitter
 from ...waveform.grid import Grid
+from ...waveform.naming import grid_name
 from ..delivery import open_delivery
 from ..options.channel import add_channel_options, channel_from
-from ..options.common import add_grid_options, grid_from, grid_name, input_file, output_file
+from ..options.common import add_grid_options, grid_from, input_file, output_file
 from ..options.modem import (
     add_receiver_options,
     add_transmitter_options,

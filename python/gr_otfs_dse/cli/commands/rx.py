@@ -21,7 +21,7 @@ from ..options.common import add_grid_options, grid_from, output_file, positive,
 from ..options.modem import add_receiver_options, receiver_settings
 from ..options.recording import add_recording_options
 from ..output import Output, warn
-from ..playback import Playback, add_playback_options
+from ..playback import add_playback_options, advice, frame_row, frames_with_progress, playback_from
 
 _STATUS_INTERVAL_S = 2.0
 
@@ -62,13 +62,13 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _from_recording(args: argparse.Namespace, out: Output) -> int:
-    playback = Playback(args)
+    playback = playback_from(args)
     inputs = playback.recording.files
     with ExitStack() as stack:
         delivery = stack.enter_context(
             open_delivery(args.output, inputs, args.file_id, args.raw_packets)
         )
-        receiver = stack.enter_context(playback.receiver())
+        receiver = stack.enter_context(Receiver(playback.grid, **receiver_settings(args)))
         copy = None
         if args.annotate is not None:
             taken = [*inputs, *filter(None, [args.output])]
@@ -77,10 +77,10 @@ def _from_recording(args: argparse.Namespace, out: Output) -> int:
             )
         is_pipe = playback.recording.sample_count is None
         try:
-            for frame in playback.frames(receiver, copy.write if copy else None):
+            for frame in frames_with_progress(playback, receiver, copy.write if copy else None):
                 is_surplus = is_pipe and delivery.assembler.complete
                 delivery.add(frame)
-                out.row(playback.row_of(frame.report))
+                out.row(frame_row(playback, frame.report))
                 if copy is not None:
                     samples = playback.samples_of(frame.report)
                     copy.mark(frame.report, samples, playback.offset_hz, playback.grid.bandwidth_hz)
@@ -89,7 +89,7 @@ def _from_recording(args: argparse.Namespace, out: Output) -> int:
         except KeyboardInterrupt:
             if not (is_pipe and receiver.counters.packets_ok):  # a pipe cannot be read again
                 raise
-        return delivery.finish(out, receiver.counters, lambda: playback.diagnose(receiver))
+        return delivery.finish(out, receiver.counters, lambda: advice(playback, receiver))
 
 
 def _from_radio(args: argparse.Namespace, out: Output) -> int:

@@ -16,12 +16,12 @@ from ...recordings.names import files_of
 from ...recordings.resample import lowest_rate_hz, resampled
 from ...recordings.writer import write_recording
 from ...waveform.grid import Grid
+from ...waveform.naming import grid_name
 from ..options import radio
 from ..options.common import (
     add_grid_options,
     count,
     grid_from,
-    grid_name,
     hertz,
     input_file,
     output_file,

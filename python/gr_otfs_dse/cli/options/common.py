@@ -128,13 +128,3 @@ def grid_from(args: argparse.Namespace, default: Grid | None = None) -> Grid:
     if "fft_len" in changes:  # and the prefix's
         changes.setdefault("prefix_len", changes["fft_len"] * base.prefix_len // base.fft_len)
     return dataclasses.replace(base, **changes)
-
-
-def grid_name(grid: Grid) -> str:
-    """Words for a grid: its preset's name if it is one, at whatever carrier."""
-    for name, preset in PRESETS.items():
-        if dataclasses.asdict(preset) == dataclasses.asdict(grid) | {
-            "carrier_hz": preset.carrier_hz
-        }:
-            return f"preset {name}"
-    return f"a custom {grid.doppler_bins} x {grid.delay_bins} grid"

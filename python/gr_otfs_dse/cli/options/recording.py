@@ -1,8 +1,8 @@
 """The argument and options that name a recording to read."""
 
 import argparse
-import dataclasses
 
+from ...recordings.playback import tuned_grid
 from ...recordings.reader import open_recording
 from ...recordings.recording import Recording
 from ...waveform.grid import Grid
@@ -33,8 +33,6 @@ def recording_from(args: argparse.Namespace) -> tuple[Recording, Grid, float]:
     """The recording, its grid and its sample rate: options, then metadata, then the preset."""
     recording = open_recording(args.recording, args.format)
     grid = grid_from(args, recording.grid)
-    tuned_hz = recording.carrier_hz or 0.0
-    # A frequency within the band is an offset at baseband, not a carrier.
-    if args.carrier_hz is None and tuned_hz > grid.bandwidth_hz / 2:
-        grid = dataclasses.replace(grid, carrier_hz=tuned_hz)
+    if args.carrier_hz is None:
+        grid = tuned_grid(grid, recording)
     return recording, grid, args.sample_rate or recording.sample_rate_hz or grid.sample_rate_hz

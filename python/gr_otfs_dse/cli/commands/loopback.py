@@ -21,9 +21,10 @@ from ...channel.profiles import ChannelProfile
 from ...framing.outgoing_file import OutgoingFile, open_outgoing
 from ...modem.report import FrameReport, ReceivedFrame
 from ...modem.transmitter import Transmitter
+from ...recordings.delivery import open_delivery
 from ...waveform.grid import Grid
 from ...waveform.naming import grid_name
-from ..delivery import open_delivery
+from ..delivery import finish_delivery
 from ..options.channel import add_channel_options, channel_from
 from ..options.common import add_grid_options, grid_from, input_file, output_file
 from ..options.modem import (
@@ -109,7 +110,7 @@ def run(args: argparse.Namespace) -> int:
             f"{counters.samples / wall_s / 1e6:.1f} MS/s through the whole flowgraph."
         )
         times = {"signal_s": signal_s, "wall_s": wall_s, "picture": picture}
-        return delivery.finish(out, counters, receiver.modem.diagnose, **times)
+        return finish_delivery(delivery, out, counters, receiver.modem.diagnose, **times)
 
 
 def _random_file(seed: int) -> OutgoingFile:

@@ -15,7 +15,8 @@ from contextlib import ExitStack, suppress
 from ...modem.receiver import Receiver
 from ...modem.report import FrameReport, ReceivedFrame
 from ...recordings.annotations import annotated_copy
-from ..delivery import Delivery, open_delivery
+from ...recordings.delivery import Delivery, open_delivery
+from ..delivery import finish_delivery
 from ..options import radio
 from ..options.common import add_grid_options, grid_from, output_file, positive, seconds
 from ..options.modem import add_receiver_options, receiver_settings
@@ -89,7 +90,7 @@ def _from_recording(args: argparse.Namespace, out: Output) -> int:
         except KeyboardInterrupt:
             if not (is_pipe and receiver.counters.packets_ok):  # a pipe cannot be read again
                 raise
-        return delivery.finish(out, receiver.counters, lambda: advice(playback, receiver))
+        return finish_delivery(delivery, out, receiver.counters, lambda: advice(playback, receiver))
 
 
 def _from_radio(args: argparse.Namespace, out: Output) -> int:
@@ -118,7 +119,7 @@ def _from_radio(args: argparse.Namespace, out: Output) -> int:
         deadline_s = time.monotonic() + (args.duration or math.inf)
         with suppress(KeyboardInterrupt):  # what has arrived cannot be asked for again
             run_chain([source, sink], should_stop, on_warning=warn)
-        return delivery.finish(out, sink.modem.counters, sink.modem.diagnose)
+        return finish_delivery(delivery, out, sink.modem.counters, sink.modem.diagnose)
 
 
 def _status(receiver: Receiver, delivery: Delivery, report: FrameReport | None) -> str:

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from gr_otfs_dse.cli.options import common as options
 from gr_otfs_dse.waveform.grid import PRESETS, Grid
+from gr_otfs_dse.waveform.naming import grid_name
 
 
 def grid_of(line, default=None):
@@ -58,7 +59,7 @@ def test_a_preset_outranks_the_default_and_a_flag_outranks_both():
     assert grid_of("", PRESETS["wide"]) == PRESETS["wide"]
     expected = dataclasses.replace(PRESETS["narrow"], carrier_hz=2.4e9)
     assert grid_of("--preset NARROW --carrier 2.4G", PRESETS["wide"]) == expected
-    assert options.grid_name(expected) == "preset narrow"
+    assert grid_name(expected) == "preset narrow"
 
 
 def test_guard_band_and_prefix_grow_with_the_subcarriers():

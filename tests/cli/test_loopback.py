@@ -89,6 +89,6 @@ def test_a_failure_inside_the_flowgraph_is_one_line(otfs_dse, content, monkeypat
     def full_disk(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("gr_otfs_dse.link.transfer.FileAssembler.add", full_disk)
+    monkeypatch.setattr("gr_otfs_dse.framing.transfer.FileAssembler.add", full_disk)
     assert otfs_dse("loopback in -o out --preset narrow").is_refusal("No space left")
     assert not Path("out").exists()

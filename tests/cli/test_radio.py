@@ -105,7 +105,7 @@ def test_a_soapy_device_gets_silence_to_push_the_last_frame_out(otfs_dse, bench,
 @pytest.fixture
 def patient(monkeypatch):
     """The stand-in plays faster than any radio, so a live receiver would shed its frames."""
-    monkeypatch.setattr("gr_otfs_dse.link.receiver._LIVE_BACKLOG", 1000)
+    monkeypatch.setattr("gr_otfs_dse.modem.receiver._LIVE_BACKLOG", 1000)
 
 
 @pytest.mark.parametrize("driver", ["uhd", "soapy:driver=rtlsdr"])

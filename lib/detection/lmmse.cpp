@@ -16,6 +16,10 @@
 HWY_BEFORE_NAMESPACE();
 namespace otfs::HWY_NAMESPACE {
 
+// Of a symbol's energy: about (25 epsilon)^2 in single precision, an empirical margin.
+constexpr float kRoundingFloor = 1e-11f;
+constexpr size_t kSumBlock = 1024;  // terms summed in single precision before a double takes over
+
 // One symbol's channel matrix H, applied through FFTs.
 class SymbolOperator {
 public:
@@ -41,7 +45,7 @@ public:
         }
     }
 
-    // y = H x
+    // y = H x = H_0 x + ici, the inter-carrier interference of the terms q > 0
     void forward(const Split& x, const Split& y) {
         const size_t width = x.size, floats = 2 * shape_.points;
         const float *xr = x.re, *xi = x.im;
@@ -55,19 +59,19 @@ public:
             }
             to_time_(band_, time_);
             if (q == 1) {
-                weigh(weight);
+                apply_polynomial(weight);
             } else {
 #pragma omp simd
                 for (size_t i = 0; i < floats; ++i) weighted[i] += weight[i] * time[i];
             }
         }
         if (terms.size() > 1) to_frequency_(weighted_, spectrum_);
-        const float *hr = terms[0].re, *hi = terms[0].im, *leak = spectrum_.floats();
+        const float *hr = terms[0].re, *hi = terms[0].im, *ici = spectrum_.floats();
         float *yr = y.re, *yi = y.im;
 #pragma omp simd
         for (size_t m = 0; m < width; ++m) {
-            yr[m] = leak[2 * m] + hr[m] * xr[m] - hi[m] * xi[m];
-            yi[m] = leak[2 * m + 1] + hr[m] * xi[m] + hi[m] * xr[m];
+            yr[m] = ici[2 * m] + hr[m] * xr[m] - hi[m] * xi[m];
+            yi[m] = ici[2 * m + 1] + hr[m] * xi[m] + hi[m] * xr[m];
         }
     }
 
@@ -84,15 +88,15 @@ public:
         if (terms.size() == 1) return;
         y.store(band_.data(), 0, width);
         to_time_(band_, time_);
-        const float* leak = spectrum_.floats();
+        const float* ici = spectrum_.floats();
         for (size_t q = 1; q < terms.size(); ++q) {
-            weigh(&weights_[q * 2 * shape_.points]);
+            apply_polynomial(&weights_[q * 2 * shape_.points]);
             to_frequency_(weighted_, spectrum_);
             hr = terms[q].re, hi = terms[q].im;
 #pragma omp simd
             for (size_t m = 0; m < width; ++m) {
-                xr[m] += hr[m] * leak[2 * m] + hi[m] * leak[2 * m + 1];
-                xi[m] += hr[m] * leak[2 * m + 1] - hi[m] * leak[2 * m];
+                xr[m] += hr[m] * ici[2 * m] + hi[m] * ici[2 * m + 1];
+                xi[m] += hr[m] * ici[2 * m + 1] - hi[m] * ici[2 * m];
             }
         }
     }
@@ -100,7 +104,7 @@ public:
     const std::vector<Split> terms;
 
 private:
-    void weigh(const float* weight) {
+    void apply_polynomial(const float* weight) {
         float *time = time_.floats(), *weighted = weighted_.floats();
         const size_t floats = 2 * shape_.points;
 #pragma omp simd
@@ -136,7 +140,13 @@ float energy(const Split& x) {
     return real + imag;
 }
 
-// Conjugate gradients for least squares, preconditioned by the diagonal of H^H H.
+// Conjugate gradients for least squares, preconditioned by the diagonal of H^H H. With the
+// residual r = y - H (prior + c) and lambda = regularisation, one step is
+//
+//   g = H^H r - lambda c        slope = g^H D^-1 g        d = D^-1 g + (slope / previous slope) d
+//   length = slope / (|H d|^2 + lambda |d|^2)        c += length d        r -= length H d
+//
+// and lowers the cost by length * slope.
 class SymbolSolver {
 public:
     SymbolSolver(SymbolOperator& channel, size_t width, const LmmseSettings& settings)
@@ -155,7 +165,7 @@ public:
         start_from_one_tap();
         if (channel_.terms.size() == 1 || settings_.max_iterations == 0) return;
         // Steps taken once only rounding errors are left would amplify them.
-        const float rounding = 1e-11f * energy(residual);
+        const float rounding = kRoundingFloor * energy(residual);
         add_scaled(prior, 1, correction);
         channel_.forward(prior, image_);
         add_scaled(residual, -1, image_);
@@ -163,7 +173,7 @@ public:
         for (int step = 0; step < settings_.max_iterations; ++step) {
             const float slope = precondition_gradient();
             if (!(slope > rounding)) return;
-            turn_direction(step ? slope / previous : 0.f);
+            update_direction(step ? slope / previous : 0.f);
             channel_.forward(direction_, image_);
             const float curvature = energy(image_) + settings_.regularisation * energy(direction_);
             if (!(curvature > 0)) return;
@@ -216,18 +226,18 @@ private:
         return slope;
     }
 
-    void turn_direction(float keep) {
+    void update_direction(float beta) {
         float *dr = direction_.re, *di = direction_.im;
         const float *gr = gradient_.re, *gi = gradient_.im;
-        if (keep == 0) {  // also forgets a NaN left by an earlier symbol
+        if (beta == 0) {  // also forgets a NaN left by an earlier symbol
             std::copy_n(gr, residual.size, dr);
             std::copy_n(gi, residual.size, di);
             return;
         }
 #pragma omp simd
         for (size_t m = 0; m < residual.size; ++m) {
-            dr[m] = gr[m] + keep * dr[m];
-            di[m] = gi[m] + keep * di[m];
+            dr[m] = gr[m] + beta * dr[m];
+            di[m] = gi[m] + beta * di[m];
         }
     }
 
@@ -266,8 +276,8 @@ void solve_lmmse(const SymbolShape& shape, const Sample* response, const Sample*
 double lmmse_gain(const Sample* response, size_t count, float regularisation) {
     const float* h = reinterpret_cast<const float*>(response);
     double total = 0;
-    for (size_t first = 0; first < count; first += 1024) {
-        const size_t last = std::min(count, first + 1024);
+    for (size_t first = 0; first < count; first += kSumBlock) {
+        const size_t last = std::min(count, first + kSumBlock);
         float sum = 0;
 #pragma omp simd reduction(+ : sum)
         for (size_t i = first; i < last; ++i) {

@@ -51,7 +51,7 @@ void bind_matrices(py::module_& module) {
 }
 
 PathDictionary path_dictionary(const Samples& window, const Array<float>& weights,
-                               const Array<float>& pulse, double tilt, double squint) {
+                               const Array<float>& pulse, double column_lag, double squint) {
     require_shape(window, {kAny, kAny}, "window");
     require_shape(weights, {window.shape(1)}, "weights");
     require_shape(pulse, {kPulsePhases + 1, kAny}, "pulse");
@@ -61,15 +61,15 @@ PathDictionary path_dictionary(const Samples& window, const Array<float>& weight
             weights.data(),
             pulse.data(),
             static_cast<size_t>(pulse.shape(1) / 2),
-            tilt,
+            column_lag,
             squint};
 }
 
 void bind_path_fit(py::module_& module) {
     module.attr("PULSE_PHASES") = kPulsePhases;
     module.def("strongest_path", [](const Samples& residual, const Array<float>& weights,
-                                    const Array<float>& pulse, double tilt) {
-        const PathDictionary dictionary = path_dictionary(residual, weights, pulse, tilt, 0);
+                                    const Array<float>& pulse, double column_lag) {
+        const PathDictionary dictionary = path_dictionary(residual, weights, pulse, column_lag, 0);
         double energy = 0;
         const auto atom = filled<double>({4}, residual.size() * 8, [&](double* output) {
             energy =
@@ -78,9 +78,10 @@ void bind_path_fit(py::module_& module) {
         return py::make_tuple(atom, energy);
     });
     module.def("fit_paths", [](const Samples& window, const Array<float>& weights,
-                               const Array<float>& pulse, double tilt, double squint,
+                               const Array<float>& pulse, double column_lag, double squint,
                                const Array<double>& atoms, double drift, double drift_spread) {
-        const PathDictionary dictionary = path_dictionary(window, weights, pulse, tilt, squint);
+        const PathDictionary dictionary =
+            path_dictionary(window, weights, pulse, column_lag, squint);
         require_shape(atoms, {kAny, 4}, "atoms");
         Array<double> moved(Shape{atoms.shape(0), 4}, atoms.data());
         auto* fitted = reinterpret_cast<PathAtom*>(moved.mutable_data());

@@ -20,6 +20,21 @@ namespace otfs::HWY_NAMESPACE {
 
 using Complex = std::complex<double>;
 
+// Weighs |z[l] + z[l + 1]|^2 against |z[l]|^2. Chosen between 1/2, which is fair to noise, and
+// pi^2 / 16 = 0.62, which restores the peak of a sinc pulse midway between two columns.
+constexpr float kPairWeight = 0.55f;
+constexpr double kDelayStep = 0.125;  // columns; costs a sinc pulse at most 0.06 dB before the fit
+
+// Empirical, trading time for accuracy: the fit ends after kMaxSteps, or once a step would remove
+// less than kTolerance of one cell's residual energy, which is about the noise variance.
+constexpr int kMaxSteps = 20;
+constexpr double kTolerance = 0.3;
+// The factor is Marquardt's. The rest is empirical: start near Gauss-Newton, since the search has
+// come close, and after a rejected step skip the dampings too small to change it.
+constexpr double kDampingFactor = 10, kFirstDamping = 1e-4, kMinDamping = 1e-6;
+constexpr double kMinDampingAfterRejection = 0.03;
+constexpr double kRidge = 1e-9;  // relative; keeps the matrix definite if a gain is 0
+
 // pulse(l - delay) = before[l] + share * (after[l] - before[l])
 struct PulseRows {
     PulseRows(const PathDictionary& dictionary, double delay) {
@@ -53,7 +68,7 @@ double strongest_path(const PathDictionary& dictionary, const Sample* residual, 
     for (size_t i = 0; i < cells - 1; ++i) {
         const float re = z[2 * i], im = z[2 * i + 1], sr = re + z[2 * i + 2],
                     si = im + z[2 * i + 3];
-        const float alone = re * re + im * im, paired = 0.55f * (sr * sr + si * si);
+        const float alone = re * re + im * im, paired = kPairWeight * (sr * sr + si * si);
         score[i] = alone > paired ? alone : paired;
         top = top > score[i] ? top : score[i];
     }
@@ -62,19 +77,20 @@ double strongest_path(const PathDictionary& dictionary, const Sample* residual, 
 
     const double doppler =
         2 * kPi * (bin < bins / 2 ? bin : bin - static_cast<double>(bins)) / bins;
-    const Split tilt(columns);
-    fill_ramp(tilt, std::polar(1.0, doppler * (dictionary.symbols - 1) / 2),
-              -doppler * dictionary.tilt);
+    const Split derotation(columns);
+    fill_ramp(derotation, std::polar(1.0, doppler * (dictionary.symbols - 1) / 2),
+              -doppler * dictionary.column_lag);
     double best = -1;
     atom = {0, 0, static_cast<double>(column), doppler};
     const double latest = std::min(column + 1.5, columns - 1.0);
-    for (double delay = std::max(column - 0.5, 0.0); delay <= latest; delay += 0.125) {
+    for (double delay = std::max(column - 0.5, 0.0); delay <= latest; delay += kDelayStep) {
         const PulseRows pulse(dictionary, delay);
         Sample sum = 0;
         float norm = 1e-30f;
         for (size_t l = 0; l < columns; ++l) {
             const float value = dictionary.weights[l] * pulse.value(l);
-            sum += value * Sample(tilt.re[l], tilt.im[l]) * spectrum.data()[bin * columns + l];
+            sum += value * Sample(derotation.re[l], derotation.im[l]) *
+                   spectrum.data()[bin * columns + l];
             norm += value * value;
         }
         const Complex gain = Complex(sum) / (static_cast<double>(norm) * dictionary.symbols);
@@ -145,7 +161,7 @@ public:
     }
 
     // Re(J^H J) with the drift left out, which makes each atom a product of a row and a column.
-    // That only bends the route: the gradient is exact, so the fit ends in the same place.
+    // The gradient is exact, so this changes the steps but not the minimum that they reach.
     std::vector<double> curvature(const Parameters& at) {
         prepare(at);
         std::vector<double> matrix(at.size() * at.size());
@@ -204,7 +220,7 @@ private:
         for (size_t i = 0; i < count_; ++i) {
             const double doppler = at[4 * i + 3];
             fill_ramp(phases_[i], std::polar(1.0, -doppler * centre_), doppler);
-            fill_ramp(columns_[i], 1, doppler * dictionary_.tilt);
+            fill_ramp(columns_[i], 1, doppler * dictionary_.column_lag);
             for (size_t l = 0; l < row_.size; ++l) {
                 columns_[i].re[l] *= dictionary_.weights[l];
                 columns_[i].im[l] *= dictionary_.weights[l];
@@ -245,30 +261,27 @@ private:
 
 double fit_paths(const PathDictionary& dictionary, const Sample* observation, PathAtom* atoms,
                  size_t count, double& drift, double drift_spread, Sample* residual) {
-    constexpr int kMaxSteps = 20;
-    // Stop once a step would gain less than this share of one cell's residual energy.
-    constexpr double kSettled = 0.3;
     const size_t size = 4 * count + 1, cells = dictionary.symbols * dictionary.columns;
     PathFitter fitter(dictionary, observation, count);
     PathFitter::Parameters at(size, drift), gradient, trial_gradient;
     std::copy_n(reinterpret_cast<const double*>(atoms), 4 * count, at.begin());
     std::vector<Sample> trial_residual(cells);
 
-    double energy = fitter.evaluate(at, residual, gradient), damping = 1e-4;
+    double energy = fitter.evaluate(at, residual, gradient), damping = kFirstDamping;
     for (int attempt = 0; attempt < kMaxSteps; ++attempt) {
-        const double stiffness =
+        const double prior_weight =
             drift_spread > 0 ? energy / cells / (2 * drift_spread * drift_spread) : 1e30;
-        std::vector<double> matrix = fitter.curvature(at), pull = gradient;
+        std::vector<double> matrix = fitter.curvature(at), descent = gradient;
         for (size_t i = 0; i < size; ++i) matrix[i * size + i] *= 1 + damping;
-        for (size_t i = 0; i < size; ++i) matrix[i * size + i] += 1e-9 * matrix[0] + 1e-30;
-        matrix.back() += stiffness;
-        if (drift_spread > 0) pull.back() -= stiffness * at.back();
-        std::vector<double> trial = pull;
+        for (size_t i = 0; i < size; ++i) matrix[i * size + i] += kRidge * matrix[0] + 1e-30;
+        matrix.back() += prior_weight;
+        if (drift_spread > 0) descent.back() -= prior_weight * at.back();
+        std::vector<double> trial = descent;
         if (!otfs::solve_positive_definite(matrix.data(), size, trial.data(), 1)) break;
         if (drift_spread <= 0) trial.back() = 0;
-        double promised = 0;
+        double predicted_drop = 0;
         for (size_t i = 0; i < size; ++i) {
-            promised += trial[i] * pull[i];
+            predicted_drop += trial[i] * descent[i];
             trial[i] += at[i];
         }
         // Outside the window, an atom's tail could fit noise with a huge gain.
@@ -276,14 +289,15 @@ double fit_paths(const PathDictionary& dictionary, const Sample* observation, Pa
             trial[4 * i + 2] = std::clamp(trial[4 * i + 2], 0.0, dictionary.columns - 1.0);
             trial[4 * i + 3] = std::clamp(trial[4 * i + 3], -kPi, kPi);
         }
-        if (!(promised > kSettled * energy / cells)) break;
+        if (!(predicted_drop > kTolerance * energy / cells)) break;
         const double reached = fitter.evaluate(trial, trial_residual.data(), trial_gradient);
-        if (reached + stiffness * (trial.back() * trial.back() - at.back() * at.back()) < energy) {
+        if (reached + prior_weight * (trial.back() * trial.back() - at.back() * at.back()) <
+            energy) {
             at = trial, gradient = trial_gradient, energy = reached;
             std::copy(trial_residual.begin(), trial_residual.end(), residual);
-            damping = std::max(damping / 10, 1e-6);
+            damping = std::max(damping / kDampingFactor, kMinDamping);
         } else {
-            damping = std::max(damping * 10, 0.03);
+            damping = std::max(damping * kDampingFactor, kMinDampingAfterRejection);
         }
     }
     std::copy_n(at.begin(), 4 * count, reinterpret_cast<double*>(atoms));

@@ -11,6 +11,24 @@ namespace {
 using Values = std::vector<float>;
 using Rows = std::vector<size_t>;
 
+// These thresholds are empirical. "Sigmas" count standard deviations of the average under test:
+// more of them miss more weak paths, and fewer take more noise for channel.
+//
+// A Doppler bin is occupied this far above the lower quartile: alone, or summed with
+// kSmoothingBins on each side.
+constexpr float kOccupiedSigmas = 7, kSmoothedSigmas = 3.2f;
+constexpr size_t kSmoothingBins = 3;
+// A column holds only noise up to this far above the lower quartile.
+constexpr float kNoiseSigmas = 4;
+// A column holds channel kLeakageSigmas above its disturbance where that is leaked data, and
+// kSigmasWaivedInNoise less where it is noise, which it is up to kNoiseTolerance times the noise.
+constexpr float kLeakageSigmas = 4, kSigmasWaivedInNoise = 2.5f, kNoiseTolerance = 1.5f;
+// The whitening weights count leaked data this many times over.
+constexpr float kLeakageInflation = 2.5f;
+// Doppler bins widen the band if their mean power is this many times the disturbance. At 2, leaving
+// a bin out loses as much channel as estimating it admits noise; the rest is margin.
+constexpr float kMinBinPower = 2.5f;
+
 // Powers by Doppler bin and column.
 struct Powers {
     Powers(size_t rows, size_t columns) : rows(rows), columns(columns), cells(rows * columns) {}
@@ -46,6 +64,8 @@ Rows row_range(size_t first, size_t count) {
     return rows;
 }
 
+// The Doppler bins without channel, by an energy detector whose reference is an order statistic,
+// the lower quartile (as in OS-CFAR: Rohling 1983).
 Rows quiet_doppler_bins(const Powers& power, float floor) {
     // The quietest quarter of each column sets a scale on which the Doppler bins can be compared.
     const size_t rows = power.rows, quarter = rows / 4;
@@ -55,30 +75,32 @@ Rows quiet_doppler_bins(const Powers& power, float floor) {
         for (size_t l = 0; l < scale.size(); ++l) scale[l] = std::min(scale[l], means[l]);
     }
     for (float& each : scale) each = 1 / (each + floor);
-    const Values loudness = power.weighted_row_sums(scale, floor);
-    const float chance = 1 / std::sqrt(static_cast<float>(power.columns));
-    const float limit = ranked(loudness, quarter) * (1 + 7 * chance);
+    const Values bin_power = power.weighted_row_sums(scale, floor);
+    const float relative_std = 1 / std::sqrt(static_cast<float>(power.columns));
+    const float limit = ranked(bin_power, quarter) * (1 + kOccupiedSigmas * relative_std);
 
-    // A weak Doppler spectrum shows only in several neighbouring bins together.
-    Values together(rows);
+    // A weak Doppler spectrum shows only in several neighbouring bins smoothed.
+    Values smoothed(rows);
     for (size_t row = 0; row < rows; ++row) {
-        for (size_t other = row + rows - 3; other <= row + rows + 3; ++other) {
-            together[row] += std::min(loudness[other % rows], limit);
+        for (size_t other = row + rows - kSmoothingBins; other <= row + rows + kSmoothingBins;
+             ++other) {
+            smoothed[row] += std::min(bin_power[other % rows], limit);
         }
     }
-    const float joint_limit = ranked(together, quarter) * (1 + 3.2f * chance);
-    Rows quiet, quieter;
+    const float smoothed_limit = ranked(smoothed, quarter) * (1 + kSmoothedSigmas * relative_std);
+    Rows quiet, quiet_when_smoothed;
     for (size_t row = 0; row < rows; ++row) {
-        if (loudness[row] > limit) continue;
+        if (bin_power[row] > limit) continue;
         quiet.push_back(row);
-        if (together[row] <= joint_limit) quieter.push_back(row);
+        if (smoothed[row] <= smoothed_limit) quiet_when_smoothed.push_back(row);
     }
-    return quieter.size() >= quarter ? quieter : quiet;
+    return quiet_when_smoothed.size() >= quarter ? quiet_when_smoothed : quiet;
 }
 
-// The mean of the values that differ from the lowest by no more than chance.
+// The mean of the values that are near the lower quartile; `spread` is their relative standard
+// deviation.
 float lowest_level(const Values& values, float spread) {
-    const float limit = ranked(values, values.size() / 4) * (1 + 4 * spread);
+    const float limit = ranked(values, values.size() / 4) * (1 + kNoiseSigmas * spread);
     float sum = 0, count = 0;
     for (const float value : values) {
         if (value <= limit) sum += value, ++count;
@@ -86,22 +108,23 @@ float lowest_level(const Values& values, float spread) {
     return sum / count;
 }
 
-// The band about 0 whose bins, in the channel's columns, stand highest above the noise.
+// The band about 0 whose bins, in the channel's columns, stand highest above the noise: the K that
+// maximises the sum over 0 < |k| <= K of (weighted mean_l(P[k, l] / variance[l]) - kMinBinPower).
 int doppler_half_width(const Powers& power, const Survey& survey) {
-    constexpr float kWorthEstimating = 2.5f;  // times the noise
     const Values &profile = survey.delay_profile, &variance = survey.column_variance;
     const float strongest = *std::max_element(profile.begin(), profile.end());
-    Values emphasis(power.columns);
+    Values column_weights(power.columns);
     float total = 0;
     for (size_t l = 0; l < power.columns; ++l) {
-        total += emphasis[l] = profile[l] / (variance[l] + strongest) + 1e-20f;
+        total += column_weights[l] = profile[l] / (variance[l] + strongest) + 1e-20f;
     }
-    for (size_t l = 0; l < power.columns; ++l) emphasis[l] = emphasis[l] / total / variance[l];
-    const Values scores = power.weighted_row_sums(emphasis, 0);
+    for (size_t l = 0; l < power.columns; ++l)
+        column_weights[l] = column_weights[l] / total / variance[l];
+    const Values scores = power.weighted_row_sums(column_weights, 0);
     double sum = 0, best = -INFINITY;
     size_t width = 1;
     for (size_t bin = 1; bin <= power.rows / 2; ++bin) {
-        sum += scores[bin] + scores[power.rows - bin] - 2 * kWorthEstimating;
+        sum += scores[bin] + scores[power.rows - bin] - 2 * kMinBinPower;
         if (sum > best) best = sum, width = bin;
     }
     return static_cast<int>(width);
@@ -120,6 +143,7 @@ Survey survey_window(const Sample* window, const float* taper, size_t symbols, s
     Fft(symbols, false, columns)(before, spectrum);
 
     // A Hann taper across the subcarriers takes the tails off the data's and the pilot's pulses.
+    // Over the columns it is the filter [1, 2, 1], whose noise gain is 6.
     Powers plain(symbols, columns), tapered(symbols, columns - 2);
     for (size_t k = 0; k < symbols; ++k) {
         const Sample* z = spectrum.data() + k * columns;
@@ -133,6 +157,8 @@ Survey survey_window(const Sample* window, const float* taper, size_t symbols, s
     const Rows quiet = quiet_doppler_bins(tapered, floor);
     const Values measured = plain.column_means(quiet), tapered_noise = tapered.column_means(quiet);
     const Values tapered_total = tapered.column_means(row_range(0, symbols));
+    // The relative standard deviation of these means: under a Hann taper, about every second bin is
+    // independent.
     const float spread = std::sqrt(2.f / quiet.size());
     const size_t clear = std::clamp<size_t>(clear_columns, 2, columns - 1) - 1;
     const float noise =
@@ -143,15 +169,18 @@ Survey survey_window(const Sample* window, const float* taper, size_t symbols, s
         const float around = measured[l ? l - 1 : l] + measured[l + 1 < columns ? l + 1 : l];
         const float variance = std::max((around + measured[l]) / 3, floor);
         // A path found among the data would be a strong one, so a false one there is costly.
-        const float cautious = std::max(variance, 2.5f * (std::max(variance, measured[l]) - noise));
+        const float inflated =
+            std::max(variance, kLeakageInflation * (std::max(variance, measured[l]) - noise));
         survey.column_variance[l] = variance;
-        survey.weights[l] = 1 / std::sqrt(cautious);
-        survey.whitened_noise += symbols * static_cast<double>(measured[l] / cautious);
+        survey.weights[l] = 1 / std::sqrt(inflated);
+        survey.whitened_noise += symbols * static_cast<double>(measured[l] / inflated);
     }
     for (size_t l = 0; l + 2 < columns; ++l) {
         const float level = tapered_noise[l], excess = tapered_total[l] - level;
-        const float doubt = spread * (4 * level - 2.5f * std::min(level, 1.5f * noise));
-        if (excess > doubt) survey.delay_profile[l + 1] = excess;
+        const float threshold =
+            spread * (kLeakageSigmas * level -
+                      kSigmasWaivedInNoise * std::min(level, kNoiseTolerance * noise));
+        if (excess > threshold) survey.delay_profile[l + 1] = excess;
     }
     survey.doppler_half_width = doppler_half_width(plain, survey);
     return survey;

@@ -41,7 +41,7 @@ void bind_synchronisation(py::module_& module) {
             match = match_preamble(segments.data(), segments.shape(0), sent.size(), sent.data(),
                                    taper.data(), prefix_len);
         });
-        return py::make_tuple(match.shift, match.likeness, match.timing);
+        return py::make_tuple(match.shift, match.metric, match.timing);
     });
     module.def("prefix_correlation", [](const Samples& symbols, int prefix_len, Sample dc) {
         require_shape(symbols, {kAny, kAny}, "symbols");

@@ -8,39 +8,47 @@
 namespace otfs {
 namespace {
 
-// Adds each bin against the next, which cancels the channel and the unknown timing.
-void add_steps(const Sample* spectrum, size_t length, Sample* steps) {
-    for (size_t i = 0; i + 1 < length; ++i) steps[i] += spectrum[i + 1] * std::conj(spectrum[i]);
-    steps[length - 1] += spectrum[0] * std::conj(spectrum[length - 1]);
+// Adds X[k + 1] conj(X[k]). Neighbouring bins share the channel's phase, so it cancels, and the
+// unknown timing leaves one phase common to all k.
+void add_differentials(const Sample* spectrum, size_t length, Sample* differentials) {
+    for (size_t i = 0; i + 1 < length; ++i)
+        differentials[i] += spectrum[i + 1] * std::conj(spectrum[i]);
+    differentials[length - 1] += spectrum[0] * std::conj(spectrum[length - 1]);
 }
 
 PreambleMatch find_shift(const std::vector<Sample>& spectra, size_t length, const Sample* sent) {
-    const FftBuffer steps(length), sent_steps(length), ours(length), theirs(length);
+    const FftBuffer differentials(length), sent_differentials(length), correlation(length),
+        product(length);
     for (size_t i = 0; i < spectra.size(); i += length)
-        add_steps(&spectra[i], length, steps.data());
-    add_steps(sent, length, sent_steps.data());
+        add_differentials(&spectra[i], length, differentials.data());
+    add_differentials(sent, length, sent_differentials.data());
+    // The circular correlation over all shifts, by FFT.
     const Fft forward(length, false);
-    forward(steps, ours);
-    forward(sent_steps, theirs);
+    forward(differentials, correlation);
+    forward(sent_differentials, product);
     for (size_t i = 0; i < length; ++i)
-        theirs.data()[i] = ours.data()[i] * std::conj(theirs.data()[i]);
-    Fft(length, true)(theirs, ours);
+        product.data()[i] = correlation.data()[i] * std::conj(product.data()[i]);
+    Fft(length, true)(product, correlation);
     const auto weaker = [](Sample a, Sample b) { return power_of(a) < power_of(b); };
-    const size_t shift = std::max_element(ours.data(), ours.data() + length, weaker) - ours.data();
-    double chance = 0;
+    const size_t shift = std::max_element(correlation.data(), correlation.data() + length, weaker) -
+                         correlation.data();
+    double null_variance = 0;
     for (size_t i = 0; i < length; ++i) {
-        chance += power_of(steps.data()[(i + shift) % length] * sent_steps.data()[i]);
+        null_variance +=
+            power_of(differentials.data()[(i + shift) % length] * sent_differentials.data()[i]);
     }
-    const double found = power_of(ours.data()[shift] / static_cast<float>(length));
-    return {shift, chance > 0 ? static_cast<float>(found / chance) : 0.f, 0};
+    const double peak = power_of(correlation.data()[shift] / static_cast<float>(length));
+    return {shift, null_variance > 0 ? static_cast<float>(peak / null_variance) : 0.f, 0};
 }
 
-// The first path decides as much as the last, and the strongest not at all. What is left of the
-// prefix on each side is margin against drift and unseen paths.
+// Finds the span of `prefix_len` that holds most of the power delay `profile`, and centres its
+// first and last significant paths in the prefix: timing = (first + last - prefix_len) / 2. What is
+// left of the prefix on each side is margin against drift and unseen paths.
 int centre_paths(std::vector<float> profile, size_t prefix_len) {
-    constexpr float kSignificant =
-        3.2f;  // times the median, which noise reaches in one bin of 10^4
-    constexpr float kWeakestPath = 0.01f;  // of the strongest
+    // Times the median. Noise summed over seven segments is chi-squared with 14 degrees of freedom,
+    // and reaches this in one bin of 10^4.
+    constexpr float kSignificant = 3.2f;
+    constexpr float kWeakestPath = 0.01f;  // of the strongest: above Hann's sidelobes, at -31 dB
     const size_t length = profile.size();
     const float strongest = *std::max_element(profile.begin(), profile.end());
     const float threshold =

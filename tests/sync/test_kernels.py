@@ -61,9 +61,9 @@ def test_a_preamble_is_matched_and_other_signals_only_by_chance():
     segment, taper = np.fft.ifft(sent), np.ones(128, np.float32)
     echoes = 0.3 * np.roll(segment, -9) + np.roll(segment, 5)
     shifted = (echoes * np.exp(2j * np.pi * 11 * np.arange(128) / 128)).astype(np.complex64)
-    shift, likeness, timing = native.match_preamble(np.tile(shifted, (3, 1)), sent, taper, 20)
+    shift, metric, timing = native.match_preamble(np.tile(shifted, (3, 1)), sent, taper, 20)
     assert (shift, timing) == (11, -9 - 3)
-    assert likeness > 60
+    assert metric > 60
     others = gaussian(rng, 300, 3, 128).astype(np.complex64)
     best_of_128 = [native.match_preamble(each, sent, taper, 20)[1] for each in others]
     assert np.mean(best_of_128) == pytest.approx(np.sum(1 / np.arange(1, 129)), rel=0.1)

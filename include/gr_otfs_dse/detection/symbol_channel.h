@@ -11,11 +11,18 @@ struct LmmseSettings {
     float tolerance;  // stop once a step lowers the cost per subcarrier by less
 };
 
+// y = H x. `response` is [terms, symbols, subcarriers]; every other array is [symbols,
+// subcarriers].
 void apply_response(const SymbolShape& shape, const Sample* response, const Sample* sent,
                     Sample* received);
 
 // Writes the c that minimises |y - H (prior + c)|^2 + regularisation |c|^2, found by
-// preconditioned conjugate gradients from the one-tap solution.
+// preconditioned conjugate gradients from the one-tap solution (CGLS: Hestenes and Stiefel 1952).
+// Each symbol is a system of its own:
+//
+//   (H^H H + regularisation I) c = H^H (y - H prior)
+//
+// The preconditioner is diagonal: D[m] = sum_q |H_q[m]|^2 + regularisation.
 void solve_lmmse(const SymbolShape& shape, const Sample* response, const Sample* received,
                  const Sample* prior, const LmmseSettings& settings, Sample* correction);
 

@@ -17,7 +17,14 @@ bool solve_positive_definite(double* matrix, size_t size, double* right, size_t 
 // Sparse Bayesian learning. Each of `count` snapshots [count, rows] is atoms [rows, columns] times
 // independent gains, plus noise of the covariance `noise` [rows, rows]. Improves the gains'
 // variances `powers`, and writes the Wiener filter [rows, columns] that maps a snapshot to its
-// gains.
+// gains. With atoms A = [a_i], P = diag(powers) and the snapshots' sample covariance S:
+//
+//   C = A P A^T + noise
+//   powers[i] *= (a_i^T C^-1 S C^-1 a_i) / (a_i^T C^-1 a_i)      `iterations` times
+//   filter = C^-1 A P
+//
+// This is the fixed-point update of Tipping, "Sparse Bayesian learning and the relevance vector
+// machine" (2001), for several snapshots. The filter is 0 if C is not positive definite.
 void learn_wiener_filter(const float* atoms, const float* noise, size_t rows, size_t columns,
                          const float* snapshots, size_t count, int iterations, double* powers,
                          float* filter);

@@ -1,6 +1,13 @@
 // A first look at a pilot's response [symbols, columns]: how much noise, and where the channel is.
 // Noise and stray data fill all Doppler bins evenly, and the channel only some. The empty ones
-// therefore measure the disturbance in each column without any model of the channel.
+// therefore measure the disturbance in each column without any model of the channel:
+//
+//   P[k, l] = |DFT_n(taper[n] window[n, l])|^2 / symbols       (a modified periodogram)
+//   disturbance[l] = mean of P[k, l] over the empty bins k
+//   delay_profile[l] = mean of P[k, l] over all k - disturbance[l], where that is significant
+//
+// The noise and the profile use a P that is also Hann-tapered across the subcarriers. For the
+// tapers, see Harris, "On the use of windows for harmonic analysis with the DFT" (1978).
 #pragma once
 
 #include <vector>

@@ -6,19 +6,29 @@
 namespace otfs {
 
 struct PreambleMatch {
-    size_t shift;    // bins by which the received spectrum lies above the sent one
-    float likeness;  // about exponential with mean 1 for any signal but the preamble
-    int timing;      // within half a segment of 0
+    size_t shift;  // bins by which the received spectrum lies above the sent one
+    float metric;  // about exponential with mean 1 for any signal but the preamble
+    int timing;    // samples, within half a segment of 0
 };
 
 // Matches `segments` [count, length], free of any fraction of a bin of carrier offset, against the
 // `sent` segment's spectrum [length]; `taper` [length] lowers the delay profile's sidelobes.
+// The integer carrier offset comes from a differential correlation across the bins k, as in Schmidl
+// and Cox, "Robust frequency and timing synchronization for OFDM" (1997). With the segments'
+// spectra R_s and the sent spectrum S:
+//
+//   D[k] = sum_s R_s[k + 1] conj(R_s[k])        E[k] = S[k + 1] conj(S[k])
+//   shift = argmax_g |sum_k D[k + g] conj(E[k])|^2
+//   metric = that maximum / sum_k |D[k + shift] E[k]|^2
+//   power delay profile = sum_s |IDFT_k(R_s[k + shift] conj(S[k]) taper[k])|^2
+//
 // The timing puts the paths in the middle of `prefix_len`, which is less than `length`.
 PreambleMatch match_preamble(const Sample* segments, size_t count, size_t length,
                              const Sample* sent, const float* taper, size_t prefix_len);
 
 // The sum over symbols [count, symbol_len] of the later half of each prefix against its original.
-// The earlier half holds the previous symbol's echoes.
+// The earlier half holds the previous symbol's echoes. With L = symbol_len - prefix_len, this is
+// sum (x[i + L] - dc) conj(x[i] - dc), whose phase is 2 pi L times the offset in cycles per sample.
 Sample prefix_correlation(const Sample* symbols, size_t count, size_t symbol_len, size_t prefix_len,
                           Sample dc);
 

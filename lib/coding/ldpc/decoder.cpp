@@ -8,7 +8,7 @@
 namespace otfs::ldpc {
 namespace {
 
-constexpr int kMaxHalvings = 2;
+constexpr int kMaxHalvings = 2;  // Each corrects soft bits that are 3 dB too large.
 
 size_t count_edges(const Code& code) {
     size_t edges = 0;
@@ -34,7 +34,7 @@ public:
     bool iterate(const Effort& effort, int32_t& iterations) {
         Steering steering(code_);
         while (iterations < effort.max_iterations) {
-            if (steering.beyond_rules() && halvings_ < kMaxHalvings) {
+            if (steering.overconfident() && halvings_ < kMaxHalvings) {
                 halve_input();
                 return iterate(effort, iterations);
             }

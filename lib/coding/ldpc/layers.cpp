@@ -1,5 +1,7 @@
 // Layered belief propagation in eight bits, with the approximate-min* check rule: a check's
 // weakest bit is sent the box-plus of the others, and the others are sent the box-plus of all.
+// See Jones, Valles, Smith and Villasenor, "Approximate-min* constraint node updating for LDPC code
+// decoding" (2003), and for the layered schedule Hocevar (2004).
 #include "coding/ldpc/layers.h"
 
 #include <algorithm>
@@ -55,16 +57,17 @@ HWY_INLINE Soft with_sign(Soft value, Soft sign) {
     return hn::Sub(hn::Xor(value, negative), negative);
 }
 
-// What the checks of one layer answer. The answers are negative where a check fails.
-struct alignas(kMaxLanes) Verdicts {
+// One layer's check-to-variable messages. They are negative where a check fails.
+struct alignas(kMaxLanes) CheckMessages {
     uint8_t weakest[kMaxLifting];
     int8_t to_weakest[kMaxLifting];
     int8_t to_others[kMaxLifting];
 };
 
-// Forms the answers of kStrands vectors of checks, and keeps a copy of the beliefs that they saw.
-HWY_INLINE void listen(const Rule& rule, const int8_t* const* sources, int degree, int first,
-                       const int8_t* messages, int8_t* HWY_RESTRICT seen, Verdicts& verdicts) {
+// Forms the messages of kStrands vectors of checks, and keeps a copy of the beliefs that they saw.
+HWY_INLINE void update_checks(const Rule& rule, const int8_t* const* sources, int degree, int first,
+                              const int8_t* messages, int8_t* HWY_RESTRICT seen,
+                              CheckMessages& checks) {
     Magnitude weakest[kStrands], others[kStrands];
     Soft parity[kStrands];
     for (int strand = 0; strand < kStrands; ++strand) {
@@ -76,12 +79,12 @@ HWY_INLINE void listen(const Rule& rule, const int8_t* const* sources, int degre
         for (int strand = 0; strand < kStrands; ++strand) {
             const int at = (edge * kStrands + strand) * kLanes;
             const Soft belief = hn::LoadU(ds, source + strand * kLanes);
-            const Soft heard = hn::SaturatedSub(belief, hn::Load(ds, messages + at));
+            const Soft to_check = hn::SaturatedSub(belief, hn::Load(ds, messages + at));
             hn::Store(belief, ds, seen + at);
-            const Magnitude size = magnitude(heard);
+            const Magnitude size = magnitude(to_check);
             others[strand] = rough_box_plus(rule, others[strand], hn::Max(size, weakest[strand]));
             weakest[strand] = hn::Min(size, weakest[strand]);
-            parity[strand] = hn::Xor(parity[strand], heard);
+            parity[strand] = hn::Xor(parity[strand], to_check);
         }
     }
     for (int strand = 0; strand < kStrands; ++strand) {
@@ -92,34 +95,37 @@ HWY_INLINE void listen(const Rule& rule, const int8_t* const* sources, int degre
         const Magnitude all = box_plus(rule, hn::Min(weakest[strand], others[strand]),
                                        hn::Max(weakest[strand], others[strand]));
         const int at = first + strand * kLanes;
-        hn::Store(weakest[strand], du, verdicts.weakest + at);
-        hn::Store(message(others[strand]), ds, verdicts.to_weakest + at);
-        hn::Store(message(all), ds, verdicts.to_others + at);
+        hn::Store(weakest[strand], du, checks.weakest + at);
+        hn::Store(message(others[strand]), ds, checks.to_weakest + at);
+        hn::Store(message(all), ds, checks.to_others + at);
     }
 }
 
-// Adds the checks' answers to the beliefs. Only the change that saturation let in is remembered,
+// Adds the checks' messages to the beliefs. Only the change that saturation let in is remembered,
 // so a belief stays the exact sum of its input and its messages. Any leak from that sum makes
 // nearly decoded words collapse.
-HWY_INLINE void answer(const Verdicts& verdicts, int8_t* const* columns, int degree, int first,
-                       int lifting, const int8_t* seen, int8_t* HWY_RESTRICT messages) {
+HWY_INLINE void update_beliefs(const CheckMessages& checks, int8_t* const* columns, int degree,
+                               int first, int lifting, const int8_t* seen,
+                               int8_t* HWY_RESTRICT messages) {
     Magnitude weakest[kStrands];
     Soft to_weakest[kStrands], to_others[kStrands];
     for (int strand = 0; strand < kStrands; ++strand) {
         const int at = first + strand * kLanes;
-        weakest[strand] = hn::Load(du, verdicts.weakest + at);
-        to_weakest[strand] = hn::Load(ds, verdicts.to_weakest + at);
-        to_others[strand] = hn::Load(ds, verdicts.to_others + at);
+        weakest[strand] = hn::Load(du, checks.weakest + at);
+        to_weakest[strand] = hn::Load(ds, checks.to_weakest + at);
+        to_others[strand] = hn::Load(ds, checks.to_others + at);
     }
     for (int edge = 0; edge < degree; ++edge) {
         int8_t* column = columns[edge] + first;
         for (int strand = 0; strand < kStrands; ++strand) {
             const int at = (edge * kStrands + strand) * kLanes;
             const Soft before = hn::Load(ds, seen + at), message = hn::Load(ds, messages + at);
-            const Soft heard = hn::SaturatedSub(before, message);
-            const auto is_weakest = hn::RebindMask(ds, hn::Eq(magnitude(heard), weakest[strand]));
+            const Soft to_check = hn::SaturatedSub(before, message);
+            const auto is_weakest =
+                hn::RebindMask(ds, hn::Eq(magnitude(to_check), weakest[strand]));
             const Soft reply = hn::IfThenElse(is_weakest, to_weakest[strand], to_others[strand]);
-            const Soft belief = hn::SaturatedAdd(before, hn::Sub(with_sign(reply, heard), message));
+            const Soft belief =
+                hn::SaturatedAdd(before, hn::Sub(with_sign(reply, to_check), message));
             hn::Store(hn::Add(message, hn::Sub(belief, before)), ds, messages + at);
             hn::Store(belief, ds, column + strand * kLanes);
             hn::StoreU(belief, ds, column + strand * kLanes + lifting);
@@ -127,24 +133,25 @@ HWY_INLINE void answer(const Verdicts& verdicts, int8_t* const* columns, int deg
     }
 }
 
-HWY_INLINE void weigh(const Rule& rule, const Verdicts& verdicts, int count, Tally& tally) {
-    const int8_t* answers = verdicts.to_others;
-    alignas(kMaxLanes) int8_t surprises[kMaxLifting];
+HWY_INLINE void tally_checks(const Rule& rule, const CheckMessages& checks, int count,
+                             Tally& tally) {
+    const int8_t* messages = checks.to_others;
+    alignas(kMaxLanes) int8_t scale_errors[kMaxLifting];
     for (int first = 0; first < count; first += kLanes) {
-        const Soft answer = hn::Load(ds, answers + first);
-        const Soft weight = hn::BitCast(ds, look_up(rule.weight, magnitude(answer)));
-        const Soft expected = hn::BitCast(ds, look_up(rule.expected, magnitude(answer)));
-        hn::Store(hn::Sub(with_sign(weight, answer), expected), ds, surprises + first);
+        const Soft message = hn::Load(ds, messages + first);
+        const Soft weight = hn::BitCast(ds, look_up(rule.weight, magnitude(message)));
+        const Soft expected = hn::BitCast(ds, look_up(rule.expected, magnitude(message)));
+        hn::Store(hn::Sub(with_sign(weight, message), expected), ds, scale_errors + first);
     }
-    int16_t objection = 0, confidence = 0, surprise = 0;
+    int16_t failed_confidence = 0, confidence = 0, scale_error = 0;
     for (int i = 0; i < count; ++i) {
-        objection -= std::min<int8_t>(answers[i], 0);
-        confidence += answers[i];
-        surprise += surprises[i];
+        failed_confidence -= std::min<int8_t>(messages[i], 0);
+        confidence += messages[i];
+        scale_error += scale_errors[i];
     }
-    tally.objection += objection;
+    tally.failed_confidence += failed_confidence;
     tally.confidence += confidence;
-    tally.surprise += surprise;
+    tally.scale_error += scale_error;
 }
 
 // The rule is a copy, so that the compiler knows that no store changes it.
@@ -153,7 +160,7 @@ Tally update_layers(const Code& code, const Rule rule, Beliefs& beliefs) {
     const int lifting = code.lifting;
     int8_t* messages = beliefs.messages.get();
     Tally tally;
-    Verdicts verdicts;
+    CheckMessages checks;
     alignas(kMaxLanes) int8_t seen[kMaxDegree * kMaxLifting];
     const int8_t* sources[kMaxDegree];
     int8_t* columns[kMaxDegree];
@@ -166,15 +173,15 @@ Tally update_layers(const Code& code, const Rule rule, Beliefs& beliefs) {
             beliefs.rotation[edge.column] = edge.shift;
         }
         for (int first = 0; first < lifting; first += kStep) {
-            listen(rule, sources, degree, first, messages + first * degree, seen + first * degree,
-                   verdicts);
+            update_checks(rule, sources, degree, first, messages + first * degree,
+                          seen + first * degree, checks);
         }
         for (int first = 0; first < lifting; first += kStep) {
-            answer(verdicts, columns, degree, first, lifting, seen + first * degree,
-                   messages + first * degree);
+            update_beliefs(checks, columns, degree, first, lifting, seen + first * degree,
+                           messages + first * degree);
         }
         messages += degree * beliefs.width;
-        weigh(rule, verdicts, lifting, tally);
+        tally_checks(rule, checks, lifting, tally);
     }
     return tally;
 }

@@ -6,12 +6,20 @@
 namespace otfs::ldpc {
 namespace {
 
-// Belief propagation loses most of a decibel on soft bits that are 2 dB too bold or too timid.
+// Belief propagation loses most of a decibel on soft bits that are 2 dB too large or too small.
 // So there is a rule for each decibel of error, and the checks' outcomes choose among them.
 constexpr int kMaxErrorDb = 2;
+constexpr double kMaxFailedConfidence = 0.44;  // Derived at Steering::overconfident.
+
+// Empirical: the scale error that stands for a decibel, as a share of the evidence plus a margin
+// for chance in units of its square root. Smaller values adapt sooner, and more often wrongly.
+constexpr double kErrorPerDb = 0.2, kChanceMargin = 15;
+// Empirical, trading time on lost codewords against late successes: a codeword stalls after
+// kStallIterations + kStallBits / info_bits iterations that gain under 1 / kProgressDivisor.
+constexpr int kStallIterations = 4, kStallBits = 16000, kProgressDivisor = 20;
 
 Rule make_rule(double scale) {
-    constexpr double kRoughShare = 0.9;
+    constexpr double kRoughShare = 0.9;  // Empirical: see Rule::rough_correction.
     constexpr int kWeightStep = 3;  // The most for which a weight and its mean fit in eight bits.
     Rule rule{};
     for (size_t x = 0; x + 1 < rule.weight.size(); ++x) {
@@ -36,33 +44,36 @@ const auto kRules = [] {
 
 // Short codewords wander for longer before they converge, and cost little meanwhile.
 Steering::Steering(const Code& code)
-    : checks_(code.layers.size() * code.lifting), patience_(4 + 16000 / code.info_bits) {}
+    : checks_(code.layers.size() * code.lifting),
+      stall_iterations_(kStallIterations + kStallBits / code.info_bits) {}
 
 const Rule& Steering::rule() const { return kRules[error_db_ + kMaxErrorDb]; }
 
 void Steering::observe(const Tally& tally) {
-    // The surprise that calls for a step: a share of the evidence, plus a margin for chance.
+    // The rule moves by a decibel for each `per_db` of scale error.
     evidence_ += std::max<int64_t>(tally.confidence, 1);
-    surprise_ += tally.surprise;
-    const double per_db = 0.2 * evidence_ + 15 * std::sqrt(evidence_);
-    if (const int step_db = std::clamp<int>(-surprise_ / per_db, -kMaxErrorDb, kMaxErrorDb)) {
+    scale_error_ += tally.scale_error;
+    const double per_db = kErrorPerDb * evidence_ + kChanceMargin * std::sqrt(evidence_);
+    if (const int step_db = std::clamp<int>(-scale_error_ / per_db, -kMaxErrorDb, kMaxErrorDb)) {
         error_db_ = std::clamp(error_db_ + step_db, -kMaxErrorDb, kMaxErrorDb);
-        evidence_ = surprise_ = 0;
+        evidence_ = scale_error_ = 0;
     }
-    objection_ = tally.objection;
+    failed_confidence_ = tally.failed_confidence;
 
-    const bool improved = tally.confidence > best_confidence_ + best_confidence_ / 20;
+    const bool improved = tally.confidence > best_confidence_ + best_confidence_ / kProgressDivisor;
     if (improved) best_confidence_ = tally.confidence;
     idle_iterations_ = improved ? 0 : idle_iterations_ + 1;
 }
 
-// A check that is rightly sure by L fails once in 1 + exp(L) times, so its mean objection is at
-// most 0.28, and 0.44 under the boldest rule.
-bool Steering::beyond_rules() const { return objection_ > 0.44 * kLlrScale * checks_; }
+// A check that is rightly sure by L fails once in 1 + exp(L) times, so its mean failed confidence,
+// L / (1 + exp(L)), is at most 0.28, and 0.28 * 10^(kMaxErrorDb / 10) under the last rule.
+bool Steering::overconfident() const {
+    return failed_confidence_ > kMaxFailedConfidence * kLlrScale * checks_;
+}
 
-// A codeword whose checks reach one unit of confidence each may yet break through.
+// A codeword whose checks reach one unit of confidence each may yet converge.
 bool Steering::stalled() const {
-    return idle_iterations_ >= patience_ && best_confidence_ < checks_;
+    return idle_iterations_ >= stall_iterations_ && best_confidence_ < checks_;
 }
 
 }  // namespace otfs::ldpc

@@ -20,9 +20,9 @@ struct alignas(16) Rule {
 
 // Sums over all checks, in which those that fail count as negative.
 struct Tally {
-    int64_t objection = 0;  // The confidence of the failing checks alone, as a positive number.
-    int64_t confidence = 0;
-    int64_t surprise = 0;  // Weights less their expectations: negative if c is taken too small.
+    int64_t failed_confidence = 0;  // Of the failing checks alone, as a positive number.
+    int64_t confidence = 0;         // The magnitudes of the checks' box-plus over all their bits.
+    int64_t scale_error = 0;  // Weights less their expectations: negative if c is taken too small.
 };
 
 class Steering {
@@ -32,14 +32,14 @@ public:
     const Rule& rule() const;
     void observe(const Tally& tally);
     bool stalled() const;
-    bool beyond_rules() const;  // The soft bits are too bold for any rule.
+    bool overconfident() const;  // The soft bits are too large for any rule.
 
 private:
     const int64_t checks_;
-    const int patience_;
-    int error_db_ = 0;  // By how much the soft bits seem too bold.
-    int64_t objection_ = 0;
-    double evidence_ = 0, surprise_ = 0;  // Since the rule last changed.
+    const int stall_iterations_;
+    int error_db_ = 0;  // By how much the soft bits seem too large.
+    int64_t failed_confidence_ = 0;
+    double evidence_ = 0, scale_error_ = 0;  // Since the rule last changed.
     int64_t best_confidence_ = 0;
     int idle_iterations_ = 0;
 };

@@ -15,13 +15,13 @@ def learn_wiener_filter(
     atoms: _Array, noise: _Array, snapshots: _Array, powers: _Array, iterations: int, /
 ) -> NDArray[np.float32]: ...
 def strongest_path(
-    residual: _Array, weights: _Array, pulse: _Array, tilt: float, /
+    residual: _Array, weights: _Array, pulse: _Array, column_lag: float, /
 ) -> tuple[NDArray[np.float64], float]: ...
 def fit_paths(
     window: _Array,
     weights: _Array,
     pulse: _Array,
-    tilt: float,
+    column_lag: float,
     squint: float,
     atoms: _Array,
     drift: float,

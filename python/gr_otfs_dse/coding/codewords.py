@@ -9,8 +9,9 @@ from ..waveform.qam import bits_per_symbol, constellation, level_step
 from .ldpc import LLR_LIMIT, LLR_SCALE, Decoded, ldpc_code
 
 SoftBits = NDArray[np.int8]
-_CERTAIN = 30.0  # a log-likelihood ratio
-_EXTRINSIC_TRUST = 0.75  # min-sum overstates what a failed decoding knows
+_DECODED_LLR = 30.0  # for a decoded codeword's bits: exp(-30) is lost in single precision
+_EXTRINSIC_SCALE = 0.75  # empirical damping: a failed decoding overstates what it knows
+_MIN_VARIANCE = 1e-12  # saturates the soft bits without overflow
 
 
 class Codewords:
@@ -63,11 +64,14 @@ class Codewords:
     ) -> SoftBits:
         """Demap the first `count` codewords from cells that hold gain * (symbol + error).
 
-        `variance` is the error's: one value, or one for each cell of the frame.
+        `variance` is the error's: one value, or one for each cell of the frame. The result is
+        [codewords, coded bits] of max-log ratios (Tosato and Bisaglia, 2002), for y = cell / gain:
+
+            LLR_SCALE (min_{x: bit 1} |y - x|^2 - min_{x: bit 0} |y - x|^2) / variance
         """
         step = level_step(self._width)
         # Without a code only the signs matter, and none should round to 0.
-        spread = np.maximum(variance, 1e-12) if self.code else 1e-12
+        spread = np.maximum(variance, _MIN_VARIANCE) if self.code else _MIN_VARIANCE
         weights = np.asarray(4 * step**2 * LLR_SCALE / spread, np.float32)
         to_levels = 1 / (gain * step)
         cells = self.cells[:count]
@@ -86,8 +90,10 @@ class Codewords:
         if decoded.posterior is None:
             return None
         added = decoded.posterior.astype(np.float32) - soft
-        added *= np.float32(_EXTRINSIC_TRUST / LLR_SCALE)
+        added *= np.float32(_EXTRINSIC_SCALE / LLR_SCALE)
         if decoded.ok.any():
-            added[decoded.ok] = _CERTAIN - 2 * _CERTAIN * self._encode(decoded.info[decoded.ok])
+            added[decoded.ok] = _DECODED_LLR - 2 * _DECODED_LLR * self._encode(
+                decoded.info[decoded.ok]
+            )
         planes = added.reshape(len(soft), self._width, -1)
         return planes.transpose(0, 2, 1).reshape(-1, self._width)

@@ -17,7 +17,7 @@ from .ldpc_graph import MAX_INFO_BITS, lifted_graph
 
 LLR_SCALE = native.LLR_SCALE
 LLR_LIMIT = native.LLR_LIMIT
-MAX_ITERATIONS = 40
+MAX_ITERATIONS = 40  # empirical: more rescue a few marginal codewords, and spend longer on the lost
 
 
 class Decoded(NamedTuple):

@@ -13,8 +13,10 @@ from ..waveform.grid import Grid
 from ..waveform.transforms import heisenberg, wigner
 from .symbolwise import Solve
 
-_PADDING = 256  # keeps the tails of a fractional delay from wrapping round
-_MAX_ORDERS = 12
+_PADDING = 256  # samples; a fractional delay's tail wraps round at 1 / (256 pi), or -58 dB
+# The Taylor series ends once its next term is 50 dB down at the band's and the frame's edges.
+_TAYLOR_TOLERANCE = 3e-3
+_MAX_ORDERS = 12  # reaches that tolerance for phases of up to pi radians
 
 
 class FramewiseChannel:
@@ -22,6 +24,10 @@ class FramewiseChannel:
 
     Each path is a delay (a ramp over the frame's spectrum) and a Doppler shift (a ramp over its
     samples). Its drift is a Taylor series about the frame's centre, one such pair per order.
+    With times in seconds, t0 that centre, c the path's compression and s^(k) the k-th derivative:
+
+        r(t) = sum_paths gain exp(j 2 pi doppler t) s(t - delay + c t)
+        s(t - delay + c t) = sum_k (c (t - t0))^k / k! s^(k)(t - delay + c t0)
     """
 
     def __init__(self, estimate: ChannelEstimate, grid: Grid) -> None:
@@ -41,7 +47,7 @@ class FramewiseChannel:
             largest = abs(np.pi * grid.bandwidth_hz * compression * centre_s)
             for order in range(1, _MAX_ORDERS + 1):
                 self._ramps.append((over_spectrum.astype("c8"), over_time.astype("c8")))
-                if largest**order / math.factorial(order) < 3e-3:
+                if largest**order / math.factorial(order) < _TAYLOR_TOLERANCE:
                     break
                 over_spectrum = over_spectrum * radians_hz / grid.sample_rate_hz
                 slip = compression * (times_s - centre_s) * grid.sample_rate_hz
@@ -68,6 +74,10 @@ class FramewiseChannel:
         return wigner(samples, grid)
 
     def solve(self, received: ComplexArray, prior: ComplexArray, problem: Solve) -> ComplexArray:
+        """The [N, M] correction c with (H^H H + regularisation I) c = H^H (received - H prior).
+
+        Found by conjugate gradients (Hestenes and Stiefel, 1952), with a diagonal preconditioner.
+        """
         shape, size = self._grid.shape, received.size
         diagonal = (np.abs(self.response) ** 2).sum(axis=0).ravel() + problem.regularisation
 

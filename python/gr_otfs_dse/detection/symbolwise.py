@@ -14,6 +14,8 @@ from ..waveform.grid import Grid
 class Solve:
     """Minimise |y - H (prior + c)|^2 + regularisation |c|^2 over c.
 
+    With regularisation = noise variance / prior variance, prior + c is the LMMSE estimate (Kay,
+    "Fundamentals of Statistical Signal Processing: Estimation Theory", chapter 12).
     A solver stops after `max_iterations`, or once a step gains less than `tolerance` per cell.
     """
 
@@ -23,7 +25,12 @@ class Solve:
 
 
 class SymbolwiseChannel:
-    """H as an operator on [N, M] subcarriers. Its cost does not depend on the number of paths."""
+    """H as an operator on [N, M] subcarriers. Its cost does not depend on the number of paths.
+
+    With the [terms, N, M] `response` H_q and the Legendre polynomials p_q over a symbol's time:
+
+        y[n] = sum_q DFT(p_q IDFT(H_q[n] x[n]))
+    """
 
     def __init__(self, estimate: ChannelEstimate, grid: Grid, terms: int | None = None) -> None:
         self.response = channel_response(estimate, grid, terms)
@@ -33,6 +40,10 @@ class SymbolwiseChannel:
         return native.apply_response(self._polynomials, self.response, sent)
 
     def solve(self, received: ComplexArray, prior: ComplexArray, problem: Solve) -> ComplexArray:
+        """The [N, M] correction c with (H^H H + regularisation I) c = H^H (received - H prior).
+
+        Each symbol is solved by preconditioned conjugate gradients (Hestenes and Stiefel, 1952).
+        """
         return native.solve_lmmse(
             self._polynomials,
             self.response,

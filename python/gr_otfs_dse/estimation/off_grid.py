@@ -1,4 +1,15 @@
-"""The squint-aware dictionary for sampled signals, with atoms at any delay and Doppler shift."""
+"""The squint-aware dictionary for sampled signals, with atoms at any delay and Doppler shift.
+
+In the [N, columns] response window, with n counted from the frame's centre, a path at `column` d
+that turns by w `radians_per_symbol` is the atom
+
+    a[n, l] = weights[l] exp(j w (n + column_lag l)) pulse(l - d + drift n)
+    drift = common_drift + w bandwidth / (2 pi carrier)        (columns per symbol)
+
+The second term of the drift is the Doppler squint; the first is the sample clocks' offset. Each new
+atom is found on a grid, and then all are refined off it, as in Newtonized OMP (Mamandipoor,
+Ramasamy and Madhow, 2016). estimation/path_fit.h gives the cost and the step.
+"""
 
 import cmath
 from collections.abc import Sequence
@@ -12,7 +23,8 @@ from ..channel.path import Path
 from .omp import Fit
 from .window import ResponseWindow
 
-_CLOCK_SPREAD = 50e-6  # the prior standard deviation of a sample clock's offset
+# The prior standard deviation of the sample clocks' offset: a wide tolerance for a plain crystal.
+_CLOCK_SPREAD = 50e-6
 
 
 class OffGridAtom(NamedTuple):
@@ -31,7 +43,7 @@ class OffGridDictionary:
     ) -> None:
         grid = window.grid
         self.window, self.weights, self.squint = window, weights.astype(np.float32), squint
-        self._shape = (self.weights, window.pulse_table, window.tilt)
+        self._shape = (self.weights, window.pulse_table, window.column_lag)
         self._columns_per_period = grid.symbol_period_s * grid.bandwidth_hz
         self._drift_per_radian = grid.bandwidth_hz / (2 * np.pi * grid.carrier_hz) if squint else 0
         self._drift_spread = _CLOCK_SPREAD * self._columns_per_period if track_clock else 0.0
@@ -58,6 +70,7 @@ class OffGridDictionary:
         return Fit(fitted, moved.view(complex)[:, 0], residual, energy)
 
     def clock_offset(self, atoms: Sequence[OffGridAtom]) -> float:
+        """The drift that all paths share, in seconds per second."""
         return atoms[0].common_drift / self._columns_per_period if atoms else 0.0
 
     def paths(self, atoms: Sequence[OffGridAtom]) -> list[Path]:

@@ -1,4 +1,13 @@
-"""Orthogonal matching pursuit: the paper's Algorithm 1, for any dictionary."""
+"""Orthogonal matching pursuit: the paper's Algorithm 1, for any dictionary.
+
+From the residual r = y and no atoms, repeat (Pati, Rezaiifar and Krishnaprasad, 1993):
+
+    add to A the atom a that maximises |a^H r|^2 / |a|^2
+    gains = argmin |y - A gains|^2
+    r = y - A gains
+
+The observation y, r and each atom are arrays of one shape, which the dictionary sets.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +20,8 @@ from .._arrays import ComplexArray, energy_of
 from .._checks import real_number, whole_number
 
 Atom = TypeVar("Atom")
-MAX_PATHS = 256
+MAX_PATHS = 256  # bounds the time: each refit grows with the cube of the count
+_ROUNDING_MARGIN = 1e3  # empirical: a residual within this many epsilons of y is rounding error
 
 
 @dataclass(frozen=True)
@@ -53,8 +63,9 @@ def omp(
 
     Without `path_count`, an atom is kept if its energy exceeds ln(size / false_alarm) times the
     noise variance, taken as the mean power of what it leaves and at least `least_noise`. White
-    noise passes that test with a probability of about `false_alarm`. Noise that is
-    not white gives an atom `noise_colouring` times as much.
+    noise passes that test with a probability of about `false_alarm`, since each of the `size`
+    atoms' energies is exponential. Noise that is not white gives an atom `noise_colouring` times
+    as much.
 
     Given the observation's `explainable_energy` (its energy above the noise), the search also
     ends once `max_paths` atoms evidently cannot account for it.
@@ -66,12 +77,14 @@ def omp(
         limit = whole_number("path_count", path_count, 1, MAX_PATHS)
     energy = energy_of(observation)
     fit: Fit[Atom] = Fit((), np.zeros(0, complex), observation, energy)
-    rounding = energy * (1e3 * np.finfo(observation.dtype).eps) ** 2
+    rounding = energy * (_ROUNDING_MARGIN * np.finfo(observation.dtype).eps) ** 2
     while len(fit.atoms) < limit and fit.residual_energy > rounding:
         atom, peak = dictionary.strongest(fit.residual)
         if path_count is None:
-            freedom = max(1, observation.size - len(fit.atoms) - 1)
-            if peak <= threshold * max((fit.residual_energy - peak) / freedom, least_noise):
+            degrees_of_freedom = max(1, observation.size - len(fit.atoms) - 1)
+            if peak <= threshold * max(
+                (fit.residual_energy - peak) / degrees_of_freedom, least_noise
+            ):
                 break
             if explainable_energy is not None and fit.atoms:
                 unexplained = explainable_energy - (energy - fit.residual_energy)

@@ -47,6 +47,8 @@ def on_grid_omp(
 ) -> ChannelEstimate:
     """Find paths on whole bins, and the noise, in the [N, M] delay-Doppler grid of a pilot frame.
 
+    The model is y / x_p = Phi beta + noise, where beta[k, l] is the gain of a path in Doppler bin k
+    and delay bin l, and few are not 0. The noise variance is x_p^2 |residual|^2 / (N M - paths).
     `ideal_response(estimate.paths, grid)` is then the estimated H[n, m].
 
     Args:

@@ -21,6 +21,7 @@ from .omp import Fit
 
 Bin = tuple[int, int]  # Doppler, delay
 _INTERPOLATION_ERROR = 1e-4  # it only ranks the atoms; the fit uses exact ones
+_GRAM_RCOND = 1e-6  # about 8 epsilons of the single-precision inner products
 
 
 class OnGridDictionary(ABC):
@@ -49,14 +50,15 @@ class OnGridDictionary(ABC):
         return (self.dopplers[row], self.delays[column]), float(energies[row, column])
 
     def fit(self, observation: ComplexArray, atoms: Sequence[Bin]) -> Fit[Bin]:
+        """Solve the normal equations A^H A gains = A^H y, for the [N, M] observation y."""
         for atom in set(atoms) - self._columns.keys():
             self._columns[atom] = new = self.column(atom)
             for other, column in self._columns.items():
                 self._products[other, atom] = product = _inner(column, new)
                 self._products[atom, other] = product.conjugate()
         gram = np.array([[self._products[left, right] for right in atoms] for left in atoms])
-        matches = np.array([_inner(self._columns[atom], observation) for atom in atoms])
-        gains = np.linalg.lstsq(gram, matches, rcond=1e-6)[0]
+        correlations = np.array([_inner(self._columns[atom], observation) for atom in atoms])
+        gains = np.linalg.lstsq(gram, correlations, rcond=_GRAM_RCOND)[0]
         residual, term = observation.copy(), np.empty_like(observation)
         for atom, gain in zip(atoms, gains, strict=True):
             residual -= np.multiply(self._columns[atom], np.complex64(gain), out=term)
@@ -68,7 +70,12 @@ def _inner(left: ComplexArray, right: ComplexArray) -> complex:
 
 
 class TimeFrequencyDictionary(OnGridDictionary):
-    """Phi_tf, scaled to atoms of unit energy."""
+    """Phi_tf, scaled to atoms of unit energy.
+
+    For Doppler bin k and delay bin l, up to a constant phase; the last term is the squint:
+
+        a[n, m] = exp(j 2 pi (k n / N - m l / M + m n k spacing / (N carrier))) / sqrt(N M)
+    """
 
     def column(self, atom: Bin) -> ComplexArray:
         path = path_on_grid(*atom, self.grid, 1 / math.sqrt(math.prod(self.grid.shape)))
@@ -87,15 +94,16 @@ def _squint_expansion(grid: Grid, dopplers: range, squint: bool) -> tuple[RealAr
     """Tapers [Q, M] and tones [dopplers, Q N] whose products sum to the atoms' Doppler terms.
 
     The squint phase is smooth in m, so a few Chebyshev nodes interpolate it. That leaves one FFT
-    of the grid for each node, not for each Doppler bin.
+    of the grid for each node, not for each Doppler bin. Q nodes err by at most
+    2 (phase_range / 2)^Q / Q!, for a phase within +-phase_range radians of the band centre's.
     """
     symbols, bins = grid.shape
     per_subcarrier = grid.subcarrier_spacing_hz / grid.carrier_hz if squint else 0.0
-    swing = np.pi * max(-dopplers[0], dopplers[-1]) * per_subcarrier * bins
-    count, error = 1, swing
+    phase_range = np.pi * max(-dopplers[0], dopplers[-1]) * per_subcarrier * bins
+    count, error = 1, phase_range
     while error > _INTERPOLATION_ERROR and count < bins:
         count += 1
-        error *= swing / (2 * count)
+        error *= phase_range / (2 * count)
     if count == bins:
         nodes, tapers = np.arange(bins, dtype=float), np.eye(bins)
     else:
@@ -110,7 +118,11 @@ def _squint_expansion(grid: Grid, dopplers: range, squint: bool) -> tuple[RealAr
 
 
 class DelayDopplerDictionary(OnGridDictionary):
-    """Phi_dd from Theorem 3. Each atom is a Doppler factor times a shifted delay factor."""
+    """Phi_dd from Theorem 3. Each atom is a Doppler factor times a shifted delay factor.
+
+    With a[k', l'] = u_k[k'] v_k[l' - l], the correlations a^H r for all delays l are one circular
+    correlation of u_k^H r with v_k, which FFTs compute.
+    """
 
     def column(self, atom: Bin) -> ComplexArray:
         path = BinnedPath.of(path_on_grid(*atom, self.grid), self.grid)
@@ -126,8 +138,8 @@ class DelayDopplerDictionary(OnGridDictionary):
 
     def _energies(self, residual: ComplexArray, spilled: bool) -> RealArray:
         in_doppler, spectra = _matched_factors(self.grid, self.dopplers, self.squint, spilled)
-        matches = dft_rows(dft_rows(in_doppler @ residual) * spectra, inverse=True)
-        return np.abs(matches[:, self.delays.start : self.delays.stop]) ** 2
+        correlations = dft_rows(dft_rows(in_doppler @ residual) * spectra, inverse=True)
+        return np.abs(correlations[:, self.delays.start : self.delays.stop]) ** 2
 
 
 class RectangularDictionary(DelayDopplerDictionary):

@@ -22,6 +22,7 @@ class DelayDopplerMap:
 
 
 def pilot_map(time_frequency: ComplexArray, grid: Grid) -> DelayDopplerMap:
+    """power[k, l] = |sum_n h[n, l] exp(-j 2 pi k n / N)|^2 / N^2, for the response window h."""
     window = response_window(grid)
     spectrum = np.fft.fftshift(dft_columns(window.observe(time_frequency)), axes=0)
     return DelayDopplerMap(

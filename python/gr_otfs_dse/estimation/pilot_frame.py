@@ -13,12 +13,17 @@ from .off_grid import OffGridAtom, OffGridDictionary
 from .omp import Fit
 from .response import channel_response
 
-_CORRECTIONS = 5
+_CORRECTIONS = 5  # empirical: each costs a fit, and shrinks the plain atoms' bias further
 
 
 class PilotFrameDictionary(OffGridDictionary):
-    """The pulse's leading tail is seen a symbol later, with another Doppler phase, and the plain
-    atoms leave that out. So each fit is repeated against what the full channel model leaves."""
+    """Off-grid atoms, corrected by the full channel model.
+
+    The pulse's leading tail is seen a symbol later, with another Doppler phase, and the plain atoms
+    leave that out. So the fit to the [N, columns] window y is repeated (defect correction):
+
+        paths = plain fit to y - (exact(paths) - plain(paths))
+    """
 
     def fit(self, observation: ComplexArray, atoms: Sequence[OffGridAtom]) -> Fit[OffGridAtom]:
         corrected = observation

@@ -12,33 +12,43 @@ from .bases import MAX_TERMS, doppler_basis, symbol_polynomials
 from .dense import real_times_complex
 from .estimate import ChannelEstimate, DenseTaps
 
-_NEGLECTED_SHARE_OF_NOISE = 0.05
-_NEGLECTED_SHARE_OF_SIGNAL = 1e-6
+_NEGLECTED_SHARE_OF_NOISE = 0.05  # costs 10 log10(1.05) = 0.2 dB of SNR
+_NEGLECTED_SHARE_OF_SIGNAL = 1e-6  # -60 dB: ends the series when there is no noise
+# One tone at this share of the band's edge stands for a Jakes spectrum, whose second and fourth
+# moments are those of tones at 0.71 and 0.78.
+_JAKES_TONE = 0.75
+_MAX_RADIANS = 100  # far beyond what MAX_TERMS can follow; keeps the moments from overflowing
 
 
 def _tones(estimate: ChannelEstimate, grid: Grid) -> list[tuple[float, float]]:
     """Powers, each with the radians that it turns by in half a symbol."""
     per_hertz = math.pi / grid.subcarrier_spacing_hz
     if estimate.dense is not None:
-        # 0.75 of the band's edge stands for the moments of a Jakes spectrum.
         widest_hz = estimate.dense.doppler_half_width * grid.doppler_resolution_hz
-        return [(estimate.power, 0.75 * widest_hz * per_hertz)]
+        return [(estimate.power, _JAKES_TONE * widest_hz * per_hertz)]
     tones = []
     for path in estimate.paths:
         squint_hz = abs(estimate.compression(path, grid)) * grid.bandwidth_hz / 2
-        tones.append(
-            (abs(path.gain) ** 2, min((abs(path.doppler_hz) + squint_hz) * per_hertz, 100))
-        )
+        radians = min((abs(path.doppler_hz) + squint_hz) * per_hertz, _MAX_RADIANS)
+        tones.append((abs(path.gain) ** 2, radians))
     return tones
 
 
 def interference_power(estimate: ChannelEstimate, grid: Grid) -> float:
-    """About how much of each subcarrier's power falls on the others."""
+    """About how much of each subcarrier's power falls on the others.
+
+    A path with a = pi doppler / spacing leaks 1 - (sin(a) / a)^2 of its power, which is at most
+    a^2 / 3 (Li and Cimini, 2001).
+    """
     return sum(power * min(angle**2 / 3, 1) for power, angle in _tones(estimate, grid))
 
 
 def terms_needed(estimate: ChannelEstimate, grid: Grid) -> int:
-    """The fewest Legendre terms whose remainder is lost in the noise."""
+    """The fewest Legendre terms whose remainder is lost in the noise.
+
+    Term q of the tone exp(j a t), for |t| <= 1, has the power (2q + 1) j_q(a)^2, and the spherical
+    Bessel function j_q(a) is at most a^q / (2q + 1)!!. The first term left out stands for them all.
+    """
     tones = _tones(estimate, grid)
     allowed = max(
         _NEGLECTED_SHARE_OF_NOISE * estimate.noise_variance,
@@ -59,6 +69,7 @@ def channel_response(
     """H[q, n, m]: the weight of Legendre polynomial q in subcarrier m's gain during symbol n.
 
     H[0] is the response that a one-tap equalizer knows; the others make the subcarriers interfere.
+    The shape is [terms, N, M]. estimation/symbol_response.h gives the equation for paths.
     """
     terms = terms or terms_needed(estimate, grid)
     if estimate.dense is not None:
@@ -80,6 +91,7 @@ def channel_response(
 
 
 def _dense_response(taps: DenseTaps, grid: Grid, terms: int) -> ComplexArray:
+    """H[q, n, m] = sum_j synthesis[q, n, j] sum_i c[j, i] exp(-j pi m half_bins[i] / M)."""
     count, bins = len(taps.coefficients), grid.delay_bins
     impulses = np.zeros((count, 2 * bins), np.complex64)
     impulses[:, taps.half_bins] = taps.coefficients * np.float32(math.sqrt(2 * bins))

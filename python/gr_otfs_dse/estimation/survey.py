@@ -10,14 +10,15 @@ from .._native import estimation as native
 from .window import MIN_SURVEYED_SYMBOLS, ResponseWindow
 
 # These keep OMP from chasing the model's own errors, about 50 and 33 dB below the strongest path.
+# They are empirical floors on the variance, relative to the strongest delay-Doppler cell.
 _DYNAMIC_RANGE, _DYNAMIC_RANGE_ON_EDGE = 3e-7, 3e-5
 
 
 @dataclass(frozen=True)
 class Survey:
-    """All powers are per cell of the window."""
+    """All powers are per cell of the window, and all arrays are [columns]."""
 
-    column_variance: RealArray
+    column_variance: RealArray  # the disturbance: noise and leaked data
     weights: RealArray  # whiten the columns, erring towards too little where data lands
     delay_profile: RealArray  # the channel's power in each column; 0 where none stands out
     whitened_noise: float  # the energy that noise alone leaves in the whitened window
@@ -36,7 +37,11 @@ def can_survey(window: ResponseWindow) -> bool:
 
 
 def survey_window(observation: ComplexArray, window: ResponseWindow) -> Survey:
-    """Measure each column's disturbance in the Doppler bins that the channel leaves empty."""
+    """Measure each column's disturbance in the Doppler bins that the channel leaves empty.
+
+    It is the mean over those bins of the Hann periodogram of the [N, columns] `observation`;
+    estimation/survey.h gives the equations.
+    """
     dynamic_range = _DYNAMIC_RANGE_ON_EDGE if window.on_symbol_edge else _DYNAMIC_RANGE
     taper = _hann(len(observation))
     return Survey(*native.survey_window(observation, taper, window.clear_columns, dynamic_range))

@@ -1,4 +1,13 @@
-"""The few delay bins around the pilot, symbol by symbol: what every estimator looks at."""
+"""The few delay bins around the pilot, symbol by symbol: what every estimator looks at.
+
+The inverse DFT of each received symbol, cut to the columns near the pilot, is an impulse response:
+
+    h[n, l] = sum_paths gain exp(j 2 pi doppler t) pulse(offsets[l] - delay(t)) + noise
+
+Delays are in bins, t is the time of cell [n, l] in seconds, and the pulse is the inverse DFT of the
+taper across the subcarriers. The pilot and its guard follow Raviteja, Phan and Hong, "Embedded
+pilot-aided channel estimation for OTFS in delay-Doppler channels" (2019).
+"""
 
 import math
 from functools import cached_property, lru_cache
@@ -11,8 +20,10 @@ from ..waveform.fourier import dft_rows
 from ..waveform.grid import Grid
 from ..waveform.pilots import pilot_layout
 
-_MARGIN_BINS = 6
-_DATA_REACH_BINS = 40
+# These sizes are empirical: larger ones model more of the pulses' tails, and take longer.
+_MARGIN_BINS = 6  # on each side of the delays expected
+_DATA_REACH_BINS = 40  # data this far outside the window is modelled as leaking into it
+_PILOT_FRAME_BINS = 32  # the least delay searched in a pilot-only frame, which no guard limits
 _TAPER_BINS = 7  # about how far a pulse reaches once the band's edges are tapered
 # Fewer symbols leave no Doppler bins in which to tell data and noise from the pilot.
 MIN_SURVEYED_SYMBOLS = 12
@@ -42,7 +53,7 @@ class ResponseWindow:
         self.has_data = bool(layout.guard) and not averaged
         self.on_symbol_edge = not layout.guard and not averaged
         if not layout.guard:
-            last = max(last, min(bins // 2, 32))
+            last = max(last, min(bins // 2, _PILOT_FRAME_BINS))
         first, last = -min(_MARGIN_BINS, bins // 4), min(last + _MARGIN_BINS, bins // 2)
         if self.has_data and symbols < MIN_SURVEYED_SYMBOLS:
             first, last = max(first, -(guard_after // 4)), min(last, guard_after)
@@ -55,7 +66,7 @@ class ResponseWindow:
         self._taper = _edge_taper(grid, rolled_share)
         squares = self._taper.astype(float) ** 2
         self.taper_gain = float(np.mean(squares))
-        # How much more noise an atom gathers than white noise of the same power would give it.
+        # How much more noise an atom collects than white noise of the same power would give it.
         self.noise_colouring = float(np.mean(squares**2)) / self.taper_gain**2
 
         # An even number of subcarriers lies half of one off centre. Undoing that makes pulses real.
@@ -67,13 +78,14 @@ class ResponseWindow:
         self._spans = [(start, min(stop, bins)), (0, max(stop - bins, 0))]
 
         # Symbol periods by which each column is later than the one before.
-        self.tilt = 0.0 if averaged else grid.delay_resolution_s / grid.symbol_period_s
+        self.column_lag = 0.0 if averaged else grid.delay_resolution_s / grid.symbol_period_s
         pilot_s = (layout.delay_bin + first) * grid.delay_resolution_s
         within_s = (grid.fft_len - 1) / 2 / grid.sample_rate_hz if averaged else pilot_s
         middle_s = (symbols - 1) / 2 * grid.symbol_period_s
         self.centre_time_s = grid.prefix_len / grid.sample_rate_hz + within_s + middle_s
 
     def centring(self, delay_bins: np.ndarray) -> ComplexArray:
+        """The phase exp(j 2 pi band_centre delay / M) that an off-centre band gives a pulse."""
         return np.exp(2j * np.pi * self.band_centre / self.grid.delay_bins * delay_bins)
 
     def observe(self, time_frequency: ComplexArray) -> ComplexArray:

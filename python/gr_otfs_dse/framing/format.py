@@ -21,9 +21,13 @@ CODE_RATES = ("1/3", "1/2", "2/3", "3/4", "5/6", "uncoded")
 MAX_PACKET_BYTES = 65536
 PACKET_OVERHEAD_BYTES = 8  # for each frame that a packet touches
 HEADER_BYTES = 20
-_HEADER_CELLS = (448, 1024)
+_HEADER_CELLS = (448, 1024)  # the fewest and the most: code rates of 0.18 and 0.08 in QPSK
+_CELLS_PER_HEADER_CELL = 32  # between those limits
 _MIN_PAYLOAD_CELLS = 512
-_MAX_INFO_BITS = 8448
+_MAX_INFO_BITS = 8448  # the longest LDPC block of 3GPP TS 38.212
+_UNCODED_SIGMAS = 5.4  # from a point to its decision boundary: Q(5.4) = 3e-8
+# Empirical: the gap from Shannon's limit, 2^(information bits per cell) - 1, to decoding.
+_GAP_DB, _GAP_DB_PER_BIT = 0.8, 0.2
 
 
 @dataclass(frozen=True)
@@ -49,9 +53,10 @@ class Scheme:
     def needed_sinr_db(self) -> float:
         """Roughly where frames start to decode. It guides the receiver's effort, nothing else."""
         width = MODULATIONS[self.modulation]
-        if not self.coded:  # neighbouring points' boundary 5.4 standard deviations away
-            return 10 * math.log10(5.4**2 / 2 / level_step(width) ** 2)
-        return 10 * math.log10(2 ** float(self.info_bits_per_cell) - 1) + 0.8 + 0.2 * width
+        if not self.coded:
+            return 10 * math.log10(_UNCODED_SIGMAS**2 / 2 / level_step(width) ** 2)
+        shannon_db = 10 * math.log10(2 ** float(self.info_bits_per_cell) - 1)
+        return shannon_db + _GAP_DB + _GAP_DB_PER_BIT * width
 
 
 def lead_len(grid: Grid) -> int:
@@ -80,7 +85,7 @@ def _interleaved_cells(grid: Grid) -> tuple[IndexArray, IndexArray]:
     while math.gcd(stride, len(cells)) != 1:
         stride += 1
     order = cells[np.arange(len(cells)) * stride % len(cells)]
-    header = min(max(len(cells) // 32, _HEADER_CELLS[0]), _HEADER_CELLS[1])
+    header = min(max(len(cells) // _CELLS_PER_HEADER_CELL, _HEADER_CELLS[0]), _HEADER_CELLS[1])
     return order[:header], order[header:]
 
 

@@ -14,15 +14,23 @@ from ..waveform.qam import qam_map
 # periodic signal cancels itself in the detector, and their autocorrelation has one sharp peak.
 SIGN_PRODUCTS = np.array([1, 1, -1, 1, -1, -1], np.float32)
 SEGMENTS = len(SIGN_PRODUCTS) + 1
-HOPS_PER_SEGMENT = 8
+HOPS_PER_SEGMENT = 8  # the detector tries a start every eighth of a segment
+# These sizes are fixed by the air format. Longer segments are found at a lower SNR, and cost time.
+_MIN_SEGMENT_LEN = 192
+_SEGMENT_STEP = 64  # keeps the hops whole and the FFTs fast
+_MIN_PREFIXES_PER_SEGMENT = 4  # leaves the delay profile mostly noise, for its median to measure
+_MIN_BINS = 32  # the acquisition metric cannot exceed the number of bins, and must pass 18
 
 
 class Preamble:
     def __init__(self, grid: Grid) -> None:
-        length = 64 * math.ceil(max(192, grid.fft_len / 2, 4 * grid.prefix_len) / 64)
+        shortest = max(
+            _MIN_SEGMENT_LEN, grid.fft_len / 2, _MIN_PREFIXES_PER_SEGMENT * grid.prefix_len
+        )
+        length = _SEGMENT_STEP * math.ceil(shortest / _SEGMENT_STEP)
         # The frame's own prefixes repeat at fft_len and its pilot at symbol_len.
         while length in (grid.fft_len, grid.symbol_len):
-            length += 64
+            length += _SEGMENT_STEP
         self.segment_len = length
         self.hop = length // HOPS_PER_SEGMENT
         self.length = SEGMENTS * length
@@ -47,7 +55,7 @@ class Preamble:
 @lru_cache(maxsize=8)
 def preamble_for(grid: Grid) -> Preamble:
     preamble = Preamble(grid)
-    if len(preamble.bins) < 32:
+    if len(preamble.bins) < _MIN_BINS:
         raise ValueError("fft_len is too large beside delay_bins: the preamble would be too narrow")
     if grid.frame_len < preamble.length + preamble.segment_len:
         raise ValueError("doppler_bins is too small: the frame would be shorter than its preamble")

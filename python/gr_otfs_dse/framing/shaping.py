@@ -11,13 +11,18 @@ import numpy as np
 from .._arrays import RealArray
 from ..waveform.grid import Grid
 
-_STOP_EDGE = 1.1  # of the band's edge
+_STOP_EDGE = 1.1  # of the band's edge; nearer to 1 takes a longer filter
 _ATTENUATION_DB = 32.0  # on top of the sidelobes' own 20 dB or more
 
 
 @lru_cache(maxsize=8)
 def shaping_taps(grid: Grid) -> RealArray:
-    """A Kaiser low-pass filter; a single tap if the grid has no guard band to clean."""
+    """A Kaiser low-pass filter; a single tap if the grid has no guard band to clean.
+
+    The numbers in its length and beta are Kaiser's design formulas for 21 to 50 dB (Oppenheim and
+    Schafer, "Discrete-Time Signal Processing"). Frequencies are in cycles per sample, and the
+    transition in radians per sample.
+    """
     edge = grid.delay_bins / grid.fft_len / 2
     if _STOP_EDGE * edge >= 0.5:
         return np.ones(1, np.float32)

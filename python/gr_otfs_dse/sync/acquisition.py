@@ -1,4 +1,10 @@
-"""From a suspected preamble to its carrier offset and timing, or to its rejection."""
+"""From a suspected preamble to its carrier offset and timing, or to its rejection.
+
+For segments of L samples, the offset in cycles per sample is (arg(score) / (2 pi) + g) / L. The
+fraction is the turn from one segment to the next (Moose, 1994). The whole number of bins g comes
+from a differential correlation with the known spectrum (Schmidl and Cox, 1997), and the timing from
+the power delay profile. sync/synchronisation.h gives their equations.
+"""
 
 import cmath
 from dataclasses import dataclass
@@ -11,9 +17,9 @@ from .._native import waveform as native_waveform
 from ..framing.preamble import preamble_for
 from ..waveform.grid import Grid
 
-# Against our random spectrum, the squared likeness of any other signal is about exponential, so
-# one offset in 10^8 passes.
-_CONFIRMED = 18.0
+# For any signal but the preamble, the normalised correlation metric is about exponential with mean
+# 1, so each offset tried passes with a probability of exp(-18) = 1.5e-8.
+_CONFIRMATION_THRESHOLD = 18.0
 
 
 @dataclass(frozen=True)
@@ -39,8 +45,9 @@ class Acquirer:
             return None
         fraction = cmath.phase(score) / (2 * cmath.pi * length)
         segments = native.derotate(samples, dc, variance**-0.5, fraction).reshape(-1, length)
-        shift, likeness, timing = native.match_preamble(
+        shift, metric, timing = native.match_preamble(
             segments, self._preamble.spectrum, self._taper, self._prefix_len
         )
         whole_bins = (shift + length // 2) % length - length // 2
-        return Lock(timing, fraction + whole_bins / length) if likeness > _CONFIRMED else None
+        confirmed = metric > _CONFIRMATION_THRESHOLD
+        return Lock(timing, fraction + whole_bins / length) if confirmed else None

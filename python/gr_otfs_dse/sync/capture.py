@@ -12,9 +12,13 @@ from ..waveform.grid import Grid
 from ..waveform.pilots import pilot_layout
 from ..waveform.transforms import wigner
 
+# Empirical: lower ratios blank weaker spurs, and more often a peak of the channel's own response.
 _TONE_OVER_NEIGHBOURS = 8.0
-_NEIGHBOUR_BINS = 5
-_SYMBOLS_SAMPLED = 32
+_TONE_OVER_MEAN = 2  # so that a subcarrier between two fades is no spur
+_NEIGHBOUR_BINS = 5  # beyond a spur's main leakage
+_MIN_SUBCARRIERS = 8 * _NEIGHBOUR_BINS
+_SYMBOLS_SAMPLED = 32  # measures a power to about 1 / sqrt(32), or 0.7 dB
+_DATA_SIGMAS = 3  # a Gaussian cell of unit power exceeds this with probability exp(-9) = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,34 +41,41 @@ class Capture:
         return received, cycles * grid.sample_rate_hz
 
     def _mean_offset(self, grid: Grid, dc: complex) -> float:
-        """The preamble saw one instant of the fading; the prefixes see the whole frame.
+        """The frame's mean carrier offset f, in cycles per sample, from its cyclic prefixes.
 
-        Centring the Doppler spectrum makes the interference between subcarriers least.
+        With L = fft_len and the preamble's offset f0 (van de Beek, Sandell and Borjesson, 1997):
+
+            f = f0 + arg(exp(-j 2 pi L f0) sum_prefixes x[i + L] conj(x[i])) / (2 pi L)
+
+        The preamble saw one instant of the fading; the prefixes see the whole frame. Centring the
+        Doppler spectrum makes the interference between subcarriers least.
         """
         symbols = self.samples.reshape(grid.doppler_bins, grid.symbol_len)
         radians_per_cycle = 2 * cmath.pi * grid.fft_len
-        turn = native.prefix_correlation(symbols, grid.prefix_len, dc)
-        surprise = turn * cmath.exp(-1j * radians_per_cycle * self.cycles_per_sample)
-        return self.cycles_per_sample + cmath.phase(surprise) / radians_per_cycle
+        correlation = native.prefix_correlation(symbols, grid.prefix_len, dc)
+        residual = correlation * cmath.exp(-1j * radians_per_cycle * self.cycles_per_sample)
+        return self.cycles_per_sample + cmath.phase(residual) / radians_per_cycle
 
 
 def _own_dc_share(grid: Grid) -> float:
     """The most of its power that a frame itself is likely to have at DC: one of the pilot's
     spectral lines and a little data. Removing that would hurt a whole Doppler row."""
     line = pilot_layout(grid).amplitude / grid.delay_bins**0.5
-    return (line + 3) ** 2 / (grid.doppler_bins * grid.delay_bins)
+    return (line + _DATA_SIGMAS) ** 2 / (grid.doppler_bins * grid.delay_bins)
 
 
 def _blank_tones(received: ComplexArray) -> None:
     """Zero the subcarriers under a spur or a transmitter's carrier leak.
 
+    They stand out from the mean power, and from both subcarriers `_NEIGHBOUR_BINS` away.
     Each costs 1/M of the signal, which OTFS spreads evenly over all symbols.
     """
-    if len(received) < _SYMBOLS_SAMPLED // 2 or received.shape[1] < 8 * _NEIGHBOUR_BINS:
+    if len(received) < _SYMBOLS_SAMPLED // 2 or received.shape[1] < _MIN_SUBCARRIERS:
         return
     power = native.column_powers(received, max(1, len(received) // _SYMBOLS_SAMPLED))
     wrapped = np.concatenate([power[-_NEIGHBOUR_BINS:], power, power[:_NEIGHBOUR_BINS]])
     around = np.maximum(wrapped[: len(power)], wrapped[-len(power) :])
-    tones = (power > _TONE_OVER_NEIGHBOURS * around) & (power > 2 * power.sum() / len(power))
+    strong = power > _TONE_OVER_MEAN * power.sum() / len(power)
+    tones = (power > _TONE_OVER_NEIGHBOURS * around) & strong
     if tones.any():
         received[:, tones] = 0

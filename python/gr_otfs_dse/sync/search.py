@@ -1,5 +1,12 @@
 """Finds frames in a stream of samples, whatever its level and however it is cut into chunks.
 
+The detector is a delayed autocorrelation (Schmidl and Cox, "Robust frequency and timing
+synchronization for OFDM", 1997) over segments with a pattern of signs (Minn, Bhargava and Letaief,
+2003). At every hop, with x_k the k-th segment from there:
+
+    score = sum_k SIGN_PRODUCTS[k] x_k^H x_(k+1) / (that sum's standard deviation in white noise)
+
+A candidate is a |score|^2 above the threshold and the highest within a preamble on either side.
 The search never pauses, not even inside a frame: a false alarm or a transmitter that restarts
 then hides no frame that follows.
 """
@@ -21,7 +28,7 @@ from .capture import Capture
 # passes. Acquisition then has to confirm it.
 DETECTION_THRESHOLD = 22.0
 _SPAN = SEGMENTS * HOPS_PER_SEGMENT  # a preamble, in hops
-_FRAMES_BUFFERED = 4
+_FRAMES_BUFFERED = 4  # trades memory against how often the buffer's tail is copied
 
 
 class FrameSearch:
@@ -93,16 +100,16 @@ class FrameSearch:
         first_hop = self._next_hop - 2 * _SPAN
         self._scores, self._next_hop = scores[-2 * _SPAN :], self._next_hop + len(fresh)
 
-        sizes = power_of(scores)
-        inner = sizes[_SPAN:-_SPAN]
+        metric = power_of(scores)
+        inner = metric[_SPAN:-_SPAN]
         if inner.max() <= DETECTION_THRESHOLD:
             return
         rising, falling = (
-            inner > sizes[_SPAN - 1 : -_SPAN - 1],
-            inner >= sizes[_SPAN + 1 : 1 - _SPAN],
+            inner > metric[_SPAN - 1 : -_SPAN - 1],
+            inner >= metric[_SPAN + 1 : 1 - _SPAN],
         )
         for index in np.flatnonzero((inner > DETECTION_THRESHOLD) & rising & falling).tolist():
-            if sizes[index : index + 2 * _SPAN + 1].argmax() == _SPAN:
+            if metric[index : index + 2 * _SPAN + 1].argmax() == _SPAN:
                 self._confirm((first_hop + index + _SPAN) * hop, complex(scores[index + _SPAN]))
 
     def _confirm(self, start: int, score: complex) -> None:

@@ -14,6 +14,11 @@ parameters:
     default: lmmse
     options: [lmmse, one-tap, iterative]
     option_labels: [LMMSE, One tap, Iterative]
+-   id: own_detector
+    label: Own Detector
+    dtype: raw
+    default: None
+    hide: ${ 'part' if own_detector is None else 'none' }
 -   id: modulation
     label: Modulation
     dtype: string
@@ -30,7 +35,6 @@ parameters:
 
 asserts:
 - ${ hasattr(grid, 'doppler_bins') }
-- ${ detector.lower() in ('lmmse', 'one-tap', 'iterative') }
 - ${ modulation.lower() in ('qpsk', '16qam', '64qam', '256qam') }
 
 inputs:
@@ -46,17 +50,19 @@ templates:
     make: |-
         otfs_blocks.Equalizer(
             grid=${grid},
-            detector=${detector},
+            detector=${ detector if own_detector == 'None' else own_detector },
             modulation=${modulation},
             refine=${refine},
         )
     callbacks:
-    - set_detector(${detector})
+    - set_detector(${ detector if own_detector == 'None' else own_detector })
 
 documentation: |-
     Undoes the channel and takes the pilot and its guard out.
 
-    Detector: One tap is the paper's, and leaves the interference between subcarriers that real samples have at speed. LMMSE removes it. Iterative also uses the modulation, and makes the fewest errors. Refine From Data estimates the channel again from the detected symbols. Ideal pulses always get one tap.
+    Detector: One tap is the paper's, and leaves the interference between subcarriers that real samples have at speed. LMMSE removes it. Iterative also uses the modulation, and makes the fewest errors. Refine From Data estimates the channel again from the detected symbols. With ideal pulses one tap is the full LMMSE.
+
+    Own Detector overrules the drop-down: a function detector(received, estimate, grid, modulation), such as my_module.my_detector from a Python Module block, or the text 'MODULE:FUNCTION'.
 
     Input: received delay-Doppler grids. Frames follow each other from the first item. Once there has been an otfs_frame tag, they start only at such tags. An incomplete frame is dropped.
 

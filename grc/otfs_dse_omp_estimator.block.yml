@@ -12,8 +12,13 @@ parameters:
     label: Method
     dtype: enum
     default: omp
-    options: [omp, auto, dense, ideal]
-    option_labels: [OMP off the grid, OMP or dense, Dense, Algorithm 1 (ideal pulses)]
+    options: [omp, auto, dense, threshold, threshold-window, ideal]
+    option_labels: [OMP off the grid, OMP or dense, Dense, Threshold, Threshold within the top speed, Algorithm 1 (ideal pulses)]
+-   id: own_estimator
+    label: Own Estimator
+    dtype: raw
+    default: None
+    hide: ${ 'part' if own_estimator is None else 'none' }
 -   id: squint
     label: Compensate Squint
     dtype: bool
@@ -36,7 +41,7 @@ parameters:
     label: Top Speed (km/h)
     dtype: real
     default: '500'
-    hide: ${ 'none' if method == 'ideal' else 'all' }
+    hide: ${ 'none' if method in ('ideal', 'threshold-window') else 'all' }
 
 asserts:
 - ${ hasattr(grid, 'doppler_bins') }
@@ -65,7 +70,7 @@ templates:
     make: |-
         otfs_blocks.OmpEstimator(
             grid=${grid},
-            method='${method}',
+            method=${ repr(str(method)) if own_estimator == 'None' else own_estimator },
             squint=${squint},
             path_count=${path_count},
             false_alarm=${false_alarm},
@@ -79,7 +84,9 @@ templates:
 documentation: |-
     Estimates the channel and the noise from each frame's pilot.
 
-    Method: OMP finds sharp paths at any delay and Doppler. Dense allows a Doppler spectrum on each tap, as in EVA or TDL; "OMP or dense" chooses for each frame. Algorithm 1 is the paper's, for a pilot frame through the OTFS Ideal-Pulse Channel. False-Alarm Chance is how often noise may add a path to a frame's estimate.
+    Method: OMP finds sharp paths at any delay and Doppler. Dense allows a Doppler spectrum on each tap, as in EVA or TDL; "OMP or dense" chooses for each frame. Algorithm 1 is the paper's, for a pilot frame through the OTFS Ideal-Pulse Channel. False-Alarm Chance is how often noise may add a path to a frame's estimate. Threshold keeps each cell 3 sigma above the noise as a path.
+
+    Own Estimator overrules the drop-down: a function estimator(received, grid), such as my_module.my_estimator from a Python Module block, or the text 'MODULE:FUNCTION'.
 
     Input: received delay-Doppler grids. Frames follow each other from the first item. Once there has been an otfs_frame tag, they start only at such tags. An incomplete frame is dropped.
 

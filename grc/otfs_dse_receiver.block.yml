@@ -12,8 +12,13 @@ parameters:
     label: Detector
     dtype: string
     default: iterative
-    options: [iterative, lmmse]
-    option_labels: [Iterative, LMMSE]
+    options: [iterative, lmmse, one-tap]
+    option_labels: [Iterative, LMMSE, One tap]
+-   id: own_detector
+    label: Own Detector
+    dtype: raw
+    default: None
+    hide: ${ 'part' if own_detector is None else 'none' }
 -   id: squint
     label: Compensate Squint
     dtype: bool
@@ -24,9 +29,14 @@ parameters:
     label: Estimator
     dtype: enum
     default: auto
-    options: [auto, omp, dense]
-    option_labels: [Chosen for each frame, Sharp paths (OMP), Dense]
+    options: [auto, omp, dense, threshold, threshold-window]
+    option_labels: [Chosen for each frame, Sharp paths (OMP), Dense, Threshold, Threshold within 500 km/h]
     hide: ${ 'part' if estimator == 'auto' else 'none' }
+-   id: own_estimator
+    label: Own Estimator
+    dtype: raw
+    default: None
+    hide: ${ 'part' if own_estimator is None else 'none' }
 -   id: live
     label: When Too Slow
     dtype: raw
@@ -52,7 +62,6 @@ parameters:
 asserts:
 - ${ hasattr(grid, 'doppler_bins') }
 - ${ max_symbols is None or max_symbols >= 1 }
-- ${ detector.lower() in ('iterative', 'lmmse') }
 - ${ live in (None, True, False) }
 - ${ workers is None or workers >= 1 }
 
@@ -79,9 +88,9 @@ templates:
     make: |-
         otfs_blocks.Receiver(
             grid=${grid},
-            detector=${detector},
+            detector=${ detector if own_detector == 'None' else own_detector },
             squint=${squint},
-            estimator='${estimator}',
+            estimator=${ repr(str(estimator)) if own_estimator == 'None' else own_estimator },
             live=${live},
             workers=${workers},
             max_symbols=${max_symbols},
@@ -91,6 +100,8 @@ templates:
 
 documentation: |-
     A complete receiver. It finds frames at any level, corrects carrier and clock offsets, estimates the channel, equalizes and decodes. The header tells it the modulation and code rate; only the grid must match the transmitter's.
+
+    Own Detector overrules the drop-down: a function detector(received, estimate, grid, modulation), such as my_module.my_detector from a Python Module block, or the text 'MODULE:FUNCTION'. Own Estimator overrules the drop-down: a function estimator(received, grid), such as my_module.my_estimator from a Python Module block, or the text 'MODULE:FUNCTION'.
 
     Input: samples at the grid's sample rate.
 

@@ -34,6 +34,7 @@ _EXPORTS = {
     "estimation.threshold": ["threshold_kernel"],
     "detection.one_tap": ["one_tap_lmmse"],
     "detection.equalize": ["equalize"],
+    "detection.matrix": ["channel_matrix"],
     "modem.transmitter": ["Transmitter"],
     "modem.receiver": ["Receiver"],
     "recordings.reader": ["open_recording"],

@@ -15,10 +15,9 @@ from gnuradio.grc.core.platform import Platform
 import gr_otfs_dse as otfs
 from gr_otfs_dse import blocks
 from gr_otfs_dse.channel.profiles import PROFILES
-from gr_otfs_dse.detection.equalize import DETECTORS
-from gr_otfs_dse.estimation.channel import METHODS
+from gr_otfs_dse.detection.table import DETECTORS
+from gr_otfs_dse.estimation.table import ESTIMATORS, sampled_estimators
 from gr_otfs_dse.framing.format import CODE_RATES
-from gr_otfs_dse.modem.receiver import RECEIVER_DETECTORS
 from gr_otfs_dse.waveform.grid import PILOTS, PREFIXES, PRESETS
 from gr_otfs_dse.waveform.qam import MODULATIONS
 from support.grc_examples import qt_application
@@ -32,6 +31,8 @@ BLOCK_IDS = [name for name in DESCRIPTIONS if name != "otfs_dse_grid"]
 ONLY_FROM_PYTHON = {"packets", "on_frame", "keep_symbols"}
 # In GRC a channel starts with some noise; in Python it has none unless asked.
 OWN_DEFAULTS = {"snr_db"}
+# GRC has a switch for squint, in place of the names that ignore it.
+METHODS = [name for name in sampled_estimators() if ESTIMATORS[name].squint]
 ITEM_SIZES = {"byte": 1, "complex": 8}
 
 
@@ -156,7 +157,7 @@ def test_ports_and_callbacks_match_the_block(platform, block_id, settings):
         ("otfs_dse_channel_emulator", "profile", PROFILES),
         ("otfs_dse_omp_estimator", "method", [*METHODS, "ideal"]),
         ("otfs_dse_equalizer", "detector", DETECTORS),
-        ("otfs_dse_receiver", "detector", RECEIVER_DETECTORS),
+        ("otfs_dse_receiver", "detector", DETECTORS),
         ("otfs_dse_receiver", "estimator", METHODS),
         ("otfs_dse_transmitter", "code_rate", CODE_RATES),
         *(

@@ -1,17 +1,16 @@
 """The OTFS OMP Estimator block."""
 
-from typing import Any
-
 import numpy as np
 
-from .._checks import one_of, real_number, whole_number
-from ..estimation.channel import METHODS, estimate_channel
+from .._checks import real_number, whole_number
+from ..estimation.channel import Estimator
 from ..estimation.estimate import ChannelEstimate
 from ..estimation.omp import MAX_PATHS
-from ..estimation.on_grid import on_grid_omp
 from ..estimation.picture import delay_doppler_map
+from ..estimation.table import sampled_estimators
+from ..plugins.own_function import Part, name_or_function
 from ..waveform.grid import Grid, checked_grid
-from ..waveform.pilots import pilot_layout
+from ..waveform.transforms import isfft
 from .support.messages import to_pmt
 from .support.picture import response_message
 from .support.stage import ESTIMATE_TAG, Notes, Stage, cells_per_frame
@@ -25,13 +24,13 @@ class OmpEstimator(Stage):
     Args:
         method: As in `otfs.estimate_channel`, like the next three arguments. Or "ideal": the
             paper's Algorithm 1 on a pilot frame that came through the Ideal-Pulse Channel.
-        max_speed_kmh: How far "ideal" searches in Doppler.
+        max_speed_kmh: How far "ideal" and "threshold-window" search in Doppler.
     """
 
     def __init__(
         self,
         grid: Grid,
-        method: str = "omp",
+        method: Part = "omp",
         squint: bool = True,
         path_count: int | None = None,
         false_alarm: float = 1e-3,
@@ -39,7 +38,9 @@ class OmpEstimator(Stage):
     ) -> None:
         self._grid = checked_grid(grid)
         super().__init__("OTFS OMP Estimator", cells_per_frame(grid), cells_per_frame(grid))
-        self._method = one_of("method", method, (*METHODS, "ideal"))
+        self._method = name_or_function(
+            "estimator", method, [*sampled_estimators(), "ideal"], "method"
+        )
         if self._method == "ideal" and grid.pilot != "frame":
             raise ValueError("method 'ideal' needs a grid whose pilot is 'frame'")
         self._max_speed_kmh = real_number("max_speed_kmh", max_speed_kmh, 0)
@@ -47,7 +48,8 @@ class OmpEstimator(Stage):
         self.set_path_count(path_count)
         self.set_false_alarm(false_alarm)
         self.add_outputs("estimate", "response")
-        self._estimate(np.zeros(grid.shape, np.complex64))  # refuses settings that do not fit
+        if isinstance(self._method, str):  # refuses settings that do not fit
+            self._estimate(np.zeros(grid.shape, np.complex64))
 
     def set_squint(self, squint: bool) -> None:
         self._squint = bool(squint)
@@ -71,14 +73,14 @@ class OmpEstimator(Stage):
         return frame.copy()
 
     def _estimate(self, received: np.ndarray) -> ChannelEstimate:
-        settings: dict[str, Any] = {
-            "squint": self._squint,
-            "path_count": self._path_count,
-            "false_alarm": self._false_alarm,
-        }
-        if self._method != "ideal":
-            return estimate_channel(received, self._grid, method=self._method, **settings)
-        amplitude = pilot_layout(self._grid).amplitude
-        return on_grid_omp(
-            received, self._grid, amplitude, max_speed_kmh=self._max_speed_kmh, **settings
+        is_ideal = self._method == "ideal"
+        estimator = Estimator(
+            "omp" if is_ideal else self._method,
+            squint=self._squint,
+            path_count=self._path_count,
+            false_alarm=self._false_alarm,
+            max_speed_kmh=self._max_speed_kmh,
         )
+        if is_ideal:
+            return estimator.from_ideal_pilot(received, self._grid)
+        return estimator.from_pilot(isfft(received), self._grid)

@@ -12,6 +12,7 @@ import pmt
 from .._checks import real_number, whole_number
 from ..modem.receiver import Receiver as ModemReceiver
 from ..modem.report import ReceivedFrame
+from ..plugins.own_function import Part
 from ..waveform.grid import MAX_FRAME_SAMPLES, Grid, checked_grid
 from .support.base import Block, HierBlock
 from .support.messages import pdu
@@ -50,10 +51,10 @@ class Receiver(HierBlock):
     def __init__(
         self,
         grid: Grid,
-        detector: str = "iterative",
+        detector: Part = "iterative",
         squint: bool = True,
         *,
-        estimator: str = "auto",
+        estimator: Part = "auto",
         live: bool | None = None,
         workers: int | None = None,
         max_symbols: int | None = None,

@@ -1,27 +1,14 @@
 """Equalize a received delay-Doppler frame with any of the detectors."""
 
-from dataclasses import dataclass
-
 from numpy.typing import ArrayLike
 
-from .._arrays import ComplexArray
-from .._checks import one_of
 from ..estimation.estimate import ChannelEstimate
+from ..plugins.own_function import Part
 from ..waveform.grid import Grid
 from ..waveform.transforms import finite_frame, isfft
-from .iterative import IterativeDetector, detect_uncoded, uncoded_posterior
+from .interface import Equalized
 from .linear import LinearDetector
-
-DETECTORS = ("one-tap", "lmmse", "iterative")
-
-
-@dataclass(frozen=True, eq=False)
-class Equalized:
-    """Unbiased [N, M] symbols, their predicted error variance, and the estimate last used."""
-
-    symbols: ComplexArray
-    error_variance: float
-    estimate: ChannelEstimate
+from .table import chosen_detector
 
 
 def equalize(
@@ -29,7 +16,7 @@ def equalize(
     estimate: ChannelEstimate,
     grid: Grid,
     *,
-    detector: str = "lmmse",
+    detector: Part = "lmmse",
     modulation: str | None = None,
     refine: bool = False,
 ) -> Equalized:
@@ -37,23 +24,18 @@ def equalize(
 
     Args:
         detector: "one-tap" is the paper's equalizer. "lmmse" also undoes the interference between
-            subcarriers. "iterative" runs expectation propagation around it.
-        modulation: The data's alphabet; needed by "iterative" and by `refine`.
+            subcarriers. "iterative" runs expectation propagation around it. docs/parts.md lists
+            the other names. Or your own `function(received, estimate, grid, modulation)`.
+        modulation: The data's alphabet; needed by `refine`, and by all but the linear detectors.
         refine: Estimate the channel again from the detected data, and use that.
     """
-    detector = one_of("detector", detector, DETECTORS)
+    name, row = chosen_detector(detector)
     if not isinstance(estimate, ChannelEstimate):
         raise ValueError("estimate must be a ChannelEstimate(paths, noise_variance)")
-    linear = LinearDetector(isfft(finite_frame(received, "received", grid)), estimate, grid)
-    if detector == "iterative" or refine:
-        if modulation is None:
-            raise ValueError("modulation is needed by the iterative detector and by refine")
-        if detector == "iterative":
-            belief = detect_uncoded(linear, modulation, refine)
-            return Equalized(belief.symbols, belief.variance, linear.estimate)
-        beliefs = uncoded_posterior(linear.equalize(), linear, modulation)
-        IterativeDetector(linear, refine=True).prior_from(*beliefs)
-    belief = (
-        linear.one_tap(interference_as_noise=False) if detector == "one-tap" else linear.equalize()
-    )
-    return Equalized(belief.symbols, belief.variance, linear.estimate)
+    frame = LinearDetector(isfft(finite_frame(received, "received", grid)), estimate, grid)
+    if modulation is None and (row.uses_alphabet or refine):
+        raise ValueError(
+            f"modulation is needed by {'refine' if refine else f'the detector {name}'}"
+        )
+    belief = row.run(frame, modulation or "", refine)
+    return Equalized(belief.symbols, belief.variance, frame.estimate)

@@ -60,7 +60,7 @@ class FramewiseChannel:
             samples += over_time * scipy.fft.ifft(over_spectrum * spectrum)[: len(samples)]
         return wigner(samples, self._grid)
 
-    def _adjoint(self, received: ComplexArray) -> ComplexArray:
+    def adjoint(self, received: ComplexArray) -> ComplexArray:
         grid = self._grid
         samples = heisenberg(received, grid)
         samples[: grid.prefix_len] = 0  # the receiver dropped the prefix
@@ -83,11 +83,11 @@ class FramewiseChannel:
 
         def normal(vector: ComplexArray) -> ComplexArray:
             cells = vector.reshape(shape).astype(np.complex64)
-            return (self._adjoint(self.apply(cells)) + problem.regularisation * cells).ravel()
+            return (self.adjoint(self.apply(cells)) + problem.regularisation * cells).ravel()
 
         correction, _ = cg(
             LinearOperator((size, size), normal, dtype=complex),
-            self._adjoint(received - self.apply(prior)).ravel().astype(complex),
+            self.adjoint(received - self.apply(prior)).ravel().astype(complex),
             M=LinearOperator((size, size), lambda vector: vector.ravel() / diagonal, dtype=complex),
             maxiter=max(1, problem.max_iterations),
             atol=math.sqrt(problem.tolerance * size * float(np.median(diagonal))),

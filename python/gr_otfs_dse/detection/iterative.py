@@ -1,4 +1,7 @@
-"""Expectation propagation (OAMP) between the linear stage and the alphabet."""
+"""Expectation propagation (OAMP) between the linear stage and the alphabet.
+
+After Ma and Ping, "Orthogonal AMP", IEEE Access, 2017. Each stage passes on only what it adds.
+"""
 
 import numpy as np
 
@@ -7,14 +10,23 @@ from ..waveform.pilots import pilot_layout
 from .alphabet import qam_posterior
 from .linear import Belief, LinearDetector
 
-ROUNDS = 12
+ROUNDS = 12  # a bound on the work; almost every frame settles sooner
 _RELIABLE_VARIANCE = 0.9  # above this the data would tell the estimator less than the pilot does
-_SETTLED = 0.97
+_SETTLED = 0.97  # a round that lowers the variance by less (0.13 dB) is the last
+# Of v_post / v_ev. At 1 the extrinsic variance has a pole, and at 0 the next solve is singular.
+_VARIANCE_RATIO_LIMITS = 1e-3, 0.9
+_UNEXPECTED_SCATTER = 1.03  # about the standard error of a variance measured on 1,000 symbols
 
 
 def extrinsic(posterior: Belief, evidence: Belief) -> Belief:
-    """Divide the linear stage's own `evidence` out of the posterior, so it is not counted twice."""
-    share = min(max(posterior.variance / evidence.variance, 1e-3), 0.9)
+    """Divide the linear stage's own `evidence` out of the posterior, so it is not counted twice.
+
+    For Gaussian beliefs (mean x, variance v) about [N, M] symbols:
+
+        1 / v = 1 / v_post - 1 / v_ev        x / v = x_post / v_post - x_ev / v_ev
+    """
+    least, most = _VARIANCE_RATIO_LIMITS
+    share = min(max(posterior.variance / evidence.variance, least), most)
     symbols = posterior.symbols - evidence.symbols
     symbols *= np.float32(1 / (1 - share))
     symbols += evidence.symbols
@@ -43,19 +55,28 @@ class IterativeDetector:
 def uncoded_posterior(
     evidence: Belief, linear: LinearDetector, modulation: str
 ) -> tuple[Belief, Belief]:
-    """Return the posterior, and the evidence with its variance corrected by what was seen."""
+    """Return the posterior, and the evidence with its variance corrected by what was seen.
+
+    That is one step of expectation maximisation: v = mean(|x_ev - x_post|^2) + v_post.
+    """
     layout = pilot_layout(linear.grid)
     noisy: ComplexArray = layout.extract(evidence.symbols)
     means, variance = qam_posterior(noisy, evidence.variance, modulation)
     # The linear stage knows nothing of its errors in the channel; the scatter shows them.
     seen = float(np.mean(power_of(noisy - means))) + variance
-    if seen > 1.03 * evidence.variance:
+    if seen > _UNEXPECTED_SCATTER * evidence.variance:
         evidence = Belief(evidence.symbols, seen)
         means, variance = qam_posterior(noisy, seen, modulation)
     return Belief(layout.place(means), variance), evidence
 
 
-def detect_uncoded(linear: LinearDetector, modulation: str, refine: bool) -> Belief:
+def refine_from_decisions(linear: LinearDetector, modulation: str) -> None:
+    """Estimate the channel once more, from the soft decisions on the LMMSE's output."""
+    beliefs = uncoded_posterior(linear.equalize(), linear, modulation)
+    IterativeDetector(linear, refine=True).prior_from(*beliefs)
+
+
+def detect_uncoded(linear: LinearDetector, modulation: str, refine: bool = False) -> Belief:
     detector = IterativeDetector(linear, refine)
     evidence = linear.equalize()
     for done in range(ROUNDS):

@@ -13,13 +13,14 @@ from ..estimation.response import interference_power
 from ..waveform.grid import Grid
 from ..waveform.pilots import pilot_layout
 from ..waveform.transforms import isfft, sfft
+from .diagonal import DiagonalChannel
 from .one_tap import lmmse_gain
 from .symbolwise import Solve, SymbolwiseChannel
 
 CONVERGED = 150  # iterations; the tolerance ends almost every solve far sooner
-_EXCESS_ERROR = 0.003  # a step that removes less than this share of the error is the last
+_EXCESS_ERROR = 0.003  # a solve ends once a step would gain less than this share: 0.01 dB
 _NOISE_FLOOR = 1e-5  # of the signal: single precision cannot invert the channel more finely
-_SMALLEST_GAIN = 1e-6
+_SMALLEST_GAIN = 1e-6  # keeps 1 / gain and 1 - gain within single precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +43,13 @@ def blank_belief(grid: Grid) -> Belief:
 
 
 class ChannelOperator(Protocol):
+    """H, from sent to received [N, M] subcarriers. `response[0]` is its diagonal."""
+
     response: ComplexArray
 
     def apply(self, sent: ComplexArray) -> ComplexArray: ...
+
+    def adjoint(self, received: ComplexArray) -> ComplexArray: ...
 
     def solve(
         self, received: ComplexArray, prior: ComplexArray, problem: Solve
@@ -52,6 +57,8 @@ class ChannelOperator(Protocol):
 
 
 def channel_operator(estimate: ChannelEstimate, grid: Grid) -> ChannelOperator:
+    if estimate.ideal_response is not None:
+        return DiagonalChannel(estimate.ideal_response)
     if grid.prefix == "symbol":
         return SymbolwiseChannel(estimate, grid)
     from .framewise import FramewiseChannel  # SciPy is slow to import, and the modem needs none
@@ -74,12 +81,22 @@ class LinearDetector:
         return max(self.estimate.noise_variance, _NOISE_FLOOR * self.estimate.power, 1e-30)
 
     def equalize(self, prior: Belief | None = None, max_iterations: int = CONVERGED) -> Belief:
-        """Return what the frame says about each symbol, that symbol's own prior left out."""
+        """Return what the frame says about each symbol, that symbol's own prior left out.
+
+        For a prior of mean x0 and variance v, noise of variance sigma^2 and r = sigma^2 / v:
+
+            c = (H^H H + r I)^-1 H^H (y - H x0)        g = mean |H|^2 / (|H|^2 + r)
+            x = x0 + SFFT(c) / g                       var(x) = v (1 / g - 1)
+
+        Dividing by the gain g makes x unbiased (Ma and Ping, "Orthogonal AMP", IEEE Access, 2017).
+        """
         prior = prior or blank_belief(self.grid)
         return self._solve(self.channel, prior, self.noise_variance, max_iterations)
 
     def one_tap(self, interference_as_noise: bool) -> Belief:
         """The paper's equalizer, which takes a fraction of the time."""
+        if self.estimate.ideal_response is not None:
+            return self.equalize()
         noise = self.noise_variance
         if interference_as_noise:
             noise += interference_power(self.estimate, self.grid)
@@ -99,6 +116,8 @@ class LinearDetector:
 
     def refine(self, detected: Belief) -> None:
         """Estimate the channel again, with the `detected` frame as the pilot."""
+        if self.estimate.ideal_response is not None:
+            return
         sent = detected.subcarriers
         unexplained = self.received - self.channel.apply(sent)
         one_tap = self.channel.response[0]

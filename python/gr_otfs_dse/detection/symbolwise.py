@@ -7,6 +7,7 @@ from .._native import detection as native
 from ..estimation.bases import symbol_polynomials
 from ..estimation.estimate import ChannelEstimate
 from ..estimation.response import channel_response
+from ..waveform.fourier import band_spans, dft_rows
 from ..waveform.grid import Grid
 
 
@@ -38,6 +39,15 @@ class SymbolwiseChannel:
 
     def apply(self, sent: ComplexArray) -> ComplexArray:
         return native.apply_response(self._polynomials, self.response, sent)
+
+    def adjoint(self, received: ComplexArray) -> ComplexArray:
+        """H^H y = sum over q of conj(H_q) DFT(p_q IDFT(y)), since the polynomials p_q are real."""
+        bins, points = received.shape[1], self._polynomials.shape[1]
+        in_time = dft_rows(received, inverse=True, length=points)
+        result = self.response[0].conj() * received
+        for term, polynomial in zip(self.response[1:], self._polynomials[1:], strict=True):
+            result += term.conj() * dft_rows(in_time * polynomial, keep=band_spans(bins, points))
+        return result
 
     def solve(self, received: ComplexArray, prior: ComplexArray, problem: Solve) -> ComplexArray:
         """The [N, M] correction c with (H^H H + regularisation I) c = H^H (received - H prior).

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._arrays import ComplexArray
+from .._arrays import ComplexArray, energy_of
 from .._checks import real_number
 from ..channel.path import Path
 from ..waveform.grid import Grid
@@ -36,6 +37,8 @@ class ChannelEstimate:
         clock_offset: Time compression common to all paths, as a ratio; None if not estimated.
         dense: The channel, when it is not a few sharp paths.
         method: How it was estimated, which is also how it is refined.
+        ideal_response: H[n, m] if the frame was sent with the paper's ideal pulses. It is then the
+            channel, and `paths` summarise it.
     """
 
     paths: Sequence[Path]
@@ -44,15 +47,18 @@ class ChannelEstimate:
     clock_offset: float | None = None
     dense: DenseTaps | None = None
     method: str = "auto"
+    ideal_response: ComplexArray | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "paths", tuple(self.paths))
         variance = real_number("noise_variance", self.noise_variance, 0)
         object.__setattr__(self, "noise_variance", variance)
 
-    @property
+    @cached_property
     def power(self) -> float:
         """The mean power gain."""
+        if self.ideal_response is not None:
+            return energy_of(self.ideal_response) / self.ideal_response.size
         return sum(abs(path.gain) ** 2 for path in self.paths)
 
     def compression(self, path: Path, grid: Grid) -> float:

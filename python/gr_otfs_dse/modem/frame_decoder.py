@@ -10,20 +10,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import ComplexArray
+from .._arrays import ComplexArray, energy_of
 from .._native import waveform as native_waveform
 from ..coding.ldpc import Decoded
 from ..coding.scrambler import scramble
 from ..detection.alphabet import qam_posterior
+from ..detection.interface import Detector, are_hard_decisions
 from ..detection.iterative import ROUNDS, IterativeDetector
 from ..detection.linear import Belief, LinearDetector, blank_belief
 from ..framing.format import header_codeword, payload_codewords
 from ..framing.header import Header, unpack_header
+from ..waveform.qam import constellation
+from ..waveform.transforms import isfft
 
-_EASY_MARGIN_DB = 1.0
-_QUICK_REACH_DB = 12.0
-_HOPELESS_MARGIN_DB = -6.0
-_LEAST_PROGRESS_DB = 0.01
+# Margins are the measured SINR less `Scheme.needed_sinr_db`. They are empirical, and trade time
+# spent in vain against frames that more work would have saved.
+_EASY_MARGIN_DB = 1.0  # from here on, one tap almost always decodes
+_QUICK_REACH_DB = 12.0  # the most that a few solver steps gain on one tap
+_GAIN_PER_DOUBLING_DB = 2.5  # of the solver's steps, until the noise sets the limit
+_LEAST_MARGIN_DB = -6.0  # feedback gains less than this on LMMSE
+_LEAST_SNR_MARGIN_DB = -3.0  # no detector lifts the SINR above the SNR; this allows for its error
+_LEAST_PROGRESS_DB = 0.01  # of a round, for another to follow
 
 
 def decibels(ratio: float) -> float:
@@ -64,17 +71,47 @@ class FrameDecoder:
         words = self._codewords if self.header else header_codeword(self._grid)
         return self._evidence.symbols.take(words.cells.ravel()) / np.complex64(self._gain)
 
-    def decode(self, iterative: bool, refine: bool = True, quick_first: bool = True) -> None:
-        """`iterative` cancels interference and `refine` re-estimates, if LMMSE is not enough."""
+    def decode(self, detector: Detector, refine: bool = True, quick_first: bool = True) -> None:
+        """`refine` lets the data improve the estimate; `quick_first` tries cheap equalizers."""
+        if not detector.takes_feedback:
+            self._decode_with(detector, refine)
+            return
         if quick_first and self._decode_quickly():
             return
         self._weigh(self._linear.equalize())
         if not self.header or self._read():
             return
         snr_db = decibels(self._linear.estimate.power / self._linear.noise_variance)
-        hopeful = self._margin_db > _HOPELESS_MARGIN_DB and snr_db > self._needed_db - 3
-        if hopeful and (iterative or refine):
-            self._iterate(iterative, refine)
+        is_in_reach = (
+            self._margin_db > _LEAST_MARGIN_DB and snr_db - self._needed_db > _LEAST_SNR_MARGIN_DB
+        )
+        if is_in_reach and (detector.uses_alphabet or refine):
+            self._iterate(detector.uses_alphabet, refine)
+
+    def _decode_with(self, detector: Detector, refine: bool) -> None:
+        """Read the header by LMMSE, and give the payload to a detector that runs by itself.
+
+        The detector expects one alphabet, so the header's QPSK symbols h are swapped for known
+        symbols s of the payload's: y' = y + H (s - h). Those then calibrate its output.
+        """
+        linear = self._linear
+        self._weigh(linear.equalize())
+        if not self.header:
+            return
+        cells, modulation = header_codeword(self._grid).cells[0], self._codewords.modulation
+        points = constellation(modulation)
+        known = points[np.random.default_rng(0).integers(len(points), size=len(cells))]
+        change = np.zeros(self._grid.shape, np.complex64)
+        change.put(cells, known - self._header_symbols)
+        linear.received = linear.received + linear.channel.apply(isfft(change))
+        evidence = self._evidence = detector.run(linear, modulation, refine)
+        seen = evidence.symbols.take(cells)
+        if are_hard_decisions(seen, modulation):
+            self._gain, self._variance = 1, evidence.variance
+        else:
+            gain = complex(np.vdot(known, seen) / np.vdot(known, known))
+            self._calibrate(gain, energy_of(seen - gain * known) / len(cells))
+        self._read()
 
     def _decode_quickly(self) -> bool:
         self._weigh(self._linear.one_tap(interference_as_noise=True))
@@ -85,8 +122,7 @@ class FrameDecoder:
             return True
         if shortfall_db > _QUICK_REACH_DB:
             return False
-        # Each doubling of the iterations gains about 2.5 dB, until the noise sets the limit.
-        iterations = math.ceil(2 ** (max(shortfall_db - 1, 0) / 2.5))
+        iterations = math.ceil(2 ** (max(shortfall_db - 1, 0) / _GAIN_PER_DOUBLING_DB))
         self._weigh(self._linear.equalize(max_iterations=iterations))
         return self._margin_db > 0 and self._read(give_up_after=1)
 
@@ -115,7 +151,10 @@ class FrameDecoder:
             if self.header is None:
                 return
         # The header's symbols have magnitude 1, so this leaves the gain plus errors.
-        gain, scatter = native_waveform.measure_level(seen * self._header_symbols.conj())
+        self._calibrate(*native_waveform.measure_level(seen * self._header_symbols.conj()))
+
+    def _calibrate(self, gain: complex, scatter: float) -> None:
+        """Take the evidence as gain * symbol + error, with an error of the variance `scatter`."""
         self._gain = gain if abs(gain) > 1e-9 else 1
         self._variance = max(scatter / abs(self._gain) ** 2, 1e-6)
 

@@ -9,12 +9,14 @@ from .._arrays import ComplexArray
 from .._native import waveform as native_waveform
 from ..channel.path import Path
 from ..detection.linear import LinearDetector
+from ..detection.table import DETECTORS, chosen_detector
 from ..estimation.channel import Estimator
 from ..estimation.estimate import ChannelEstimate
 from ..estimation.picture import DelayDopplerMap, pilot_map
 from ..framing.format import air_frame_len, lead_len
 from ..framing.header import Header, UnknownVersion
 from ..framing.preamble import preamble_for
+from ..plugins.own_function import Part, PartError
 from ..sync.capture import Capture
 from ..waveform.grid import Grid
 from .frame_decoder import FrameDecoder, Payload, decibels
@@ -31,25 +33,31 @@ class FrameResult:
     symbols: ComplexArray | None = None
     delay_doppler: DelayDopplerMap | None = None
     refusal: str | None = None  # why an intact header could not be used
-    hurried: bool = False
+    feedback_skipped: bool = False
 
 
 @dataclass(frozen=True)
 class FrameJob:
+    """With `skip_feedback` a frame that LMMSE does not decode is given up. A `live` job survives
+    a failure of the user's own function, which any other job raises."""
+
     grid: Grid
     estimator: Estimator
-    iterative: bool
+    detector: Part
     keep_symbols: bool
-    patient: bool
+    skip_feedback: bool
+    live: bool
 
     def __call__(self, capture: Capture) -> FrameResult:
         start = capture.start - preamble_for(self.grid).length - lead_len(self.grid)
         blank = FrameReport(start, air_frame_len(self.grid))
         try:
-            return replace(self._run(capture, blank), hurried=not self.patient)
+            return replace(self._run(capture, blank), feedback_skipped=self.skip_feedback)
         except UnknownVersion as error:
             return FrameResult(blank, refusal=str(error))
-        except (ValueError, ArithmeticError):  # one frame must not end all decoding
+        except (ValueError, ArithmeticError) as error:  # one frame must not end all decoding
+            if isinstance(error, PartError) and not self.live:
+                raise
             logging.getLogger(__name__).exception("the frame at sample %d was dropped", start)
             return FrameResult(blank)
 
@@ -58,9 +66,14 @@ class FrameJob:
         received, offset_hz = capture.subcarriers(grid)
         linear = LinearDetector(received, self.estimator.from_pilot(received, grid), grid)
         decoder = FrameDecoder(linear)
-        decoder.decode(self.iterative and self.patient, self.patient, not self.keep_symbols)
+        name, detector = chosen_detector(self.detector)
+        refine = detector.takes_feedback and self.estimator.can_refine
+        if detector.takes_feedback and self.skip_feedback:
+            detector, refine = DETECTORS["lmmse"], False
+        decoder.decode(detector, refine, quick_first=not self.keep_symbols)
 
         estimate, header, payload = linear.estimate, decoder.header, decoder.payload
+        estimate_kind = "sparse" if estimate.dense is None else "dense"
         first_s, paths = _from_first_path(estimate)
         signal_power = native_waveform.measure_level(received.ravel())[1] - estimate.noise_variance
         report = replace(
@@ -71,8 +84,8 @@ class FrameJob:
             carrier_offset_hz=offset_hz,
             clock_offset_ppm=None if estimate.clock_offset is None else estimate.clock_offset * 1e6,
             paths=paths,
-            estimator="sparse" if estimate.dense is None else "dense",
-            detector="iterative" if decoder.iterated else "lmmse",
+            estimator=estimate_kind if self.estimator.can_refine else str(self.estimator.part),
+            detector="lmmse" if detector.takes_feedback and not decoder.iterated else str(name),
         )
         if header and payload:
             report = replace(

@@ -10,10 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import keep_freed_memory
-from .._checks import one_of, whole_number
-from ..estimation.channel import METHODS, Estimator
+from .._checks import whole_number
+from ..detection.table import chosen_detector
+from ..estimation.channel import Estimator
+from ..estimation.table import sampled_estimators
 from ..framing.format import header_codeword
 from ..framing.packets import Packet, Reassembler
+from ..plugins.own_function import Part, name_or_function
 from ..sync.capture import Capture
 from ..sync.search import FrameSearch
 from ..waveform.grid import Grid, checked_grid
@@ -21,7 +24,6 @@ from .diagnosis import Diagnosis
 from .frame_job import FrameJob, FrameResult
 from .report import Counters, ReceivedFrame
 
-RECEIVER_DETECTORS = ("lmmse", "iterative")
 MAX_WORKERS = 64
 _DEFAULT_WORKERS = 4  # more would mostly wait for Python's lock
 _LIVE_BACKLOG = 6  # frames: rides out a scheduler's hiccup
@@ -40,6 +42,7 @@ class Receiver:
 
     Args:
         detector: "iterative" goes beyond LMMSE for the frames that need it; "lmmse" never does.
+            Or any other `detector` of `equalize`, your own function too. Workers share it.
         squint: Whether sharp paths are modelled with their drift and the clock's.
         workers: Threads; by default one for each core, up to 4. With 0, `feed` does the work.
         live: When the workers fall behind, first stop at LMMSE and then shed whole frames,
@@ -52,18 +55,18 @@ class Receiver:
         self,
         grid: Grid,
         *,
-        detector: str = "iterative",
+        detector: Part = "iterative",
         squint: bool = True,
         workers: int | None = None,
         live: bool = False,
         keep_symbols: bool = False,
-        estimator: str = "auto",
+        estimator: Part = "auto",
     ) -> None:
         header_codeword(checked_grid(grid))  # refuses a grid that cannot carry the format
         self.grid, self.squint, self.live, self.keep_symbols = grid, squint, live, keep_symbols
         self.counters = Counters()
-        self._iterative = one_of("detector", detector, RECEIVER_DETECTORS) == "iterative"
-        self._method = one_of("estimator", estimator, METHODS)
+        self._detector = chosen_detector(detector)[0]
+        self._method = name_or_function("estimator", estimator, sampled_estimators())
         if workers is None:
             workers = min(_usable_cores(), _DEFAULT_WORKERS)
         self._workers = whole_number("workers", workers, 0, MAX_WORKERS)
@@ -145,9 +148,9 @@ class Receiver:
         if self.live and behind >= _LIVE_BACKLOG:
             self.counters.frames_shed += 1
             return
-        estimator = Estimator(self._method, self.squint, track_clock=self.squint)
-        patient = not self.live or behind <= 0
-        job = FrameJob(self.grid, estimator, self._iterative, self.keep_symbols, patient)
+        estimator = Estimator(self._method, squint=self.squint, track_clock=self.squint)
+        is_late = self.live and behind > 0
+        job = FrameJob(self.grid, estimator, self._detector, self.keep_symbols, is_late, self.live)
         if not self._workers:
             self._deliver(job(capture))
             return
@@ -169,7 +172,7 @@ class Receiver:
             )
             report = replace(report, decoded=whole)
             counters.frames_ok += whole
-            counters.frames_hurried += result.hurried and not whole
+            counters.frames_hurried += result.feedback_skipped and not whole
             counters.packets_ok += len(packets)
             counters.packets_failed = self._reassembler.failed
         else:

@@ -26,8 +26,8 @@ class FrameReport:
             taps absorb the drift.
         paths: Strongest first and of unit total power; delays count from the first path and
             Doppler shifts from `carrier_offset_hz`.
-        estimator: "sparse" or "dense".
-        detector: "lmmse", or "iterative" if the frame needed it.
+        estimator: "sparse" or "dense", or the name of an estimator that is neither.
+        detector: "lmmse", or "iterative" if the frame needed it, or the name of another detector.
     """
 
     start_sample: int

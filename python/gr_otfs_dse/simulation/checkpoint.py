@@ -1,16 +1,17 @@
 """The file from which an interrupted sweep resumes."""
 
+import dataclasses
 import hashlib
 import json
 import os
 import time
 from collections.abc import Mapping
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from .._checks import real_number, whole_number
 from .._files import FileName, atomic_output, check_output, is_stream
+from ..plugins.own_function import OwnFunction
 from .point import Point
 from .tally import StopRule, Tally, Totals
 
@@ -19,9 +20,32 @@ VERSION = 1
 _SAVE_INTERVAL_S = 2.0
 
 
+# The fields of Point and Grid that every key covers. A later field counts only when it differs from
+# its default, so that stored keys stay valid.
+_ALWAYS_HASHED = {
+    *("model", "waveform", "estimator", "detector", "modulation", "code_rate", "grid", "channel"),
+    *("channel_settings", "speed_kmh", "unit_power", "squint", "ebn0_db", "snr_db"),
+    *("pilot_snr_db", "refine", "packet_bytes", "seed", "doppler_bins", "delay_bins"),
+    *("subcarrier_spacing_hz", "carrier_hz", "fft_len", "prefix", "prefix_len", "pilot"),
+    *("guard_bins", "pilot_boost_db", "gain", "delay_s", "doppler_hz"),
+}
+
+
+def _described(value: Any) -> Any:
+    if isinstance(value, OwnFunction):
+        return {"function": value.name, "digest": value.fingerprint.digest}
+    if not dataclasses.is_dataclass(value):
+        return str(value)
+    return {
+        field.name: getattr(value, field.name)
+        for field in dataclasses.fields(value)
+        if field.name in _ALWAYS_HASHED or getattr(value, field.name) != field.default
+    }
+
+
 def fingerprint(point: Point, errors: int | None) -> str:
     """Names everything that decides a point's result, but for the number of frames."""
-    description = json.dumps([asdict(point), errors], default=str, sort_keys=True)
+    description = json.dumps([point, errors], default=_described, sort_keys=True)
     return hashlib.sha256(description.encode()).hexdigest()[:32]
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -57,7 +58,10 @@ def _oddness(rows: Rows, name: str) -> int:
 def _words(row: Mapping[str, Any], name: str) -> str:
     if name in _NUMBERS:
         return _NUMBERS[name][1].format(row[name])
-    return row[name].upper() if name in ("waveform", "modulation") else row[name]
+    if name in ("waveform", "modulation"):
+        return row[name].upper()
+    # Matplotlib hides a label that starts with an underscore, and reads $ as mathematics.
+    return re.sub("^_", " _", row[name]).replace("$", r"\$")
 
 
 def new_figure(columns: int = 1, rows: int = 1) -> tuple["Figure", list["Axes"]]:

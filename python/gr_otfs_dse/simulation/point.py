@@ -8,34 +8,52 @@ from .._checks import one_of, real_number, whole_number
 from ..channel.listed_paths import checked_paths
 from ..channel.path import Path, max_doppler_hz
 from ..channel.profiles import SETTING_RANGES, ChannelProfile, channel_profile
+from ..detection.table import DETECTORS, chosen_detector
+from ..estimation.channel import Estimator
+from ..estimation.table import ESTIMATORS
 from ..framing.format import CODE_RATES, MAX_PACKET_BYTES, Scheme
+from ..plugins.own_function import OwnFunction, name_or_function
 from ..waveform.grid import Grid, checked_grid
 from ..waveform.pilots import pilot_layout
 from ..waveform.qam import MODULATIONS
 
 MODELS = ("ideal", "sampled", "modem")
 WAVEFORMS = ("otfs", "ofdm")
-DETECTORS = ("one-tap", "lmmse", "iterative", "none")
 PAPER_PILOT_SNR_DB = 45.0
 DEFAULT_PACKET_BYTES = 1000
 _PAPER_SPEED_KMH = 500.0
 
-_KNOWN = ("perfect", "perfect-no-squint")
-_CLOSED_FORMS = ("perfect-approximate", "perfect-closed-form")
-_OMP = ("omp", "omp-no-squint")
-_THRESHOLDS = ("threshold", "threshold-window")
-_BLIND = ("auto", "auto-no-squint")
-ESTIMATORS = (*_KNOWN, *_CLOSED_FORMS, *_OMP, "omp-delay-doppler", *_THRESHOLDS, "dense", *_BLIND)
-# The estimators and detectors of each model and waveform.
-_RECEIVERS = {
-    ("ideal", "otfs"): (
-        (*_KNOWN, *_CLOSED_FORMS, *_OMP, "omp-delay-doppler", *_THRESHOLDS, *_BLIND),
-        DETECTORS,
-    ),
-    ("sampled", "otfs"): ((*_KNOWN, *_OMP, *_THRESHOLDS, "dense", *_BLIND), DETECTORS),
-    ("sampled", "ofdm"): ((*_KNOWN, *_OMP, "dense", *_BLIND), ("one-tap", "lmmse", "none")),
-    ("modem", "otfs"): ((*_OMP, "dense", *_BLIND), ("lmmse", "iterative")),
+NO_DETECTOR = "none"
+# These are told the true channel, so they are no estimators of the table. Each has its models.
+PERFECT = {
+    "perfect": ("ideal", "sampled"),
+    "perfect-no-squint": ("ideal", "sampled"),
+    "perfect-approximate": ("ideal",),
+    "perfect-closed-form": ("ideal",),
 }
+
+
+def estimator_names() -> list[str]:
+    return [*PERFECT, *ESTIMATORS]
+
+
+def detector_names() -> list[str]:
+    return [*DETECTORS, NO_DETECTOR]
+
+
+def estimator_fits(estimator: str | OwnFunction, model: str, waveform: str = "otfs") -> bool:
+    if isinstance(estimator, str) and estimator in PERFECT:
+        return model in PERFECT[estimator]
+    method = Estimator(estimator).method
+    if waveform == "ofdm":
+        return method.from_response is not None
+    return (method.from_ideal_pilot if model == "ideal" else method.from_pilot) is not None
+
+
+def detector_fits(detector: str | OwnFunction, model: str, waveform: str = "otfs") -> bool:
+    if detector == NO_DETECTOR:
+        return model != "modem"
+    return waveform == "otfs" or chosen_detector(detector)[1].ofdm
 
 
 class NoSuchReceiver(ValueError):
@@ -48,8 +66,8 @@ class Point:
 
     model: str = "sampled"
     waveform: str = "otfs"
-    estimator: str = None  # type: ignore[assignment]
-    detector: str = None  # type: ignore[assignment]
+    estimator: str | OwnFunction = None  # type: ignore[assignment]
+    detector: str | OwnFunction = None  # type: ignore[assignment]
     modulation: str = "16qam"
     code_rate: str = None  # type: ignore[assignment]
     grid: Grid = None  # type: ignore[assignment]
@@ -87,22 +105,26 @@ class Point:
             "sampled": ("auto", "lmmse", "uncoded"),
             "modem": ("auto", "iterative", "1/2"),
         }[model]
-        estimator = one_of("estimator", self.estimator or usual_estimator, ESTIMATORS)
-        detector = one_of("detector", self.detector or usual_detector, DETECTORS)
-        if (model, waveform) not in _RECEIVERS:
+        estimator = name_or_function(
+            "estimator", self.estimator or usual_estimator, estimator_names()
+        )
+        detector = name_or_function("detector", self.detector or usual_detector, detector_names())
+        if waveform == "ofdm" and model != "sampled":
             raise NoSuchReceiver(f"waveform {waveform} needs model sampled, not {model}")
-        estimators, detectors = _RECEIVERS[model, waveform]
-        for kind, name, known in (
-            ("estimator", estimator, estimators),
-            ("detector", detector, detectors),
+        for kind, part, fits, names in (
+            ("estimator", estimator, estimator_fits, estimator_names),
+            ("detector", detector, detector_fits, detector_names),
         ):
-            if name not in known:
+            if not fits(part, model, waveform):
+                known = ", ".join(name for name in names() if fits(name, model, waveform))
                 raise NoSuchReceiver(
-                    f"{waveform} in model {model} has no {kind} {name}, only {', '.join(known)}"
+                    f"{waveform} in model {model} has no {kind} {part}, only {known}"
                 )
-        usually_refined = detector == "iterative" or waveform == "ofdm"
-        refinable = model == "sampled" and detector != "none"
-        refinable &= estimator not in (*_KNOWN, *_THRESHOLDS)
+        refinable = model == "sampled" and detector != NO_DETECTOR and estimator not in PERFECT
+        refinable = refinable and Estimator(estimator).can_refine
+        usually_refined = refinable and (
+            waveform == "ofdm" or chosen_detector(detector)[1].detect_refining is not None
+        )
         self._set(
             model=model,
             waveform=waveform,
@@ -195,10 +217,8 @@ class Point:
         return Scheme(self.modulation, self.code_rate)
 
     @property
-    def method_and_squint(self) -> tuple[str, bool]:
-        """The estimator's name without "-no-squint", and whether it allows for squint."""
-        method = self.estimator.removesuffix("-no-squint")
-        return method, method == self.estimator
+    def own_functions(self) -> list[OwnFunction]:
+        return [part for part in (self.estimator, self.detector) if isinstance(part, OwnFunction)]
 
     @property
     def sent_grid(self) -> Grid:

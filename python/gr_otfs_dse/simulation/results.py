@@ -29,6 +29,7 @@ def result_row(point: Point, tally: Tally) -> Row:
         pilot_snr_db = 10 * math.log10(pilot_energy / point.noise_variance)
     settings = ("model", "waveform", "estimator", "detector", "refine", "modulation", "code_rate")
     row: Row = {name: getattr(point, name) for name in settings}
+    row |= {"estimator": str(point.estimator), "detector": str(point.detector)}
     row["channel"] = point.channel if isinstance(point.channel, str) else "listed paths"
     row |= dict(point.channel_settings) | asdict(point.grid)
     for name in ("speed_kmh", "unit_power", "squint", "packet_bytes", "seed", "ebn0_db", "snr_db"):

@@ -113,6 +113,9 @@ def run_points(
             members.setdefault((point.draw_key, tally.frames), {})[point] = rule
     if members:
         groups = [_Group(group, store.tallies) for group in members.values()]
+        if count > 1 or scheduler is not None:
+            for own in {own for point in rules for own in point.own_functions}:
+                _ = own.pickled  # a function that cannot travel is refused here, by name
         pool = local_workers(count) if scheduler is None else cluster_workers(scheduler)
         with pool as (executor, slots):
             _drain(groups, executor, slots, store, advance)

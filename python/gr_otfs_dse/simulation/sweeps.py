@@ -10,8 +10,9 @@ from .._checks import whole_number
 from .._files import FileName
 from ..channel.ideal_assumptions import AssumptionWarning, warn_outside_ideal_pulses
 from ..channel.path import Path, max_doppler_hz
+from ..plugins.own_function import OwnFunction, Part, name_or_function
 from ..waveform.grid import Grid
-from .point import DEFAULT_PACKET_BYTES, NoSuchReceiver, Point
+from .point import DEFAULT_PACKET_BYTES, NoSuchReceiver, Point, detector_names, estimator_names
 from .results import Row, result_row
 from .runner import Progress, run_points
 from .tally import StopRule
@@ -20,6 +21,7 @@ MAX_POINTS = 100_000
 MAX_FRAMES = 10**9
 DEFAULT_FRAMES = 100
 DEFAULT_EBN0_DB = 20.0
+_ON_GRID = ("omp", "omp-no-squint", "omp-delay-doppler")
 _Value = TypeVar("_Value")
 OneOrMore: TypeAlias = _Value | Iterable[_Value]
 
@@ -28,8 +30,8 @@ def sweep(
     *,
     model: OneOrMore[str] = "sampled",
     waveform: OneOrMore[str] = "otfs",
-    estimator: OneOrMore[str] | None = None,
-    detector: OneOrMore[str] | None = None,
+    estimator: OneOrMore[Part] | None = None,
+    detector: OneOrMore[Part] | None = None,
     modulation: OneOrMore[str] = "16qam",
     code_rate: OneOrMore[str] | None = None,
     grid: OneOrMore[Grid] | None = None,
@@ -59,7 +61,8 @@ def sweep(
     Args:
         model: "ideal" pulses as in the paper, "sampled" waveforms with known timing, or the
             blind "modem".
-        estimator, detector, code_rate: See docs/sweeps.md. The default depends on the model.
+        estimator, detector: Names from docs/parts.md, or your own functions. Their defaults, and
+            that of `code_rate`, depend on the model.
         channel: Names of emulator profiles, or one list of `Path`.
         speed_kmh: For a profile. Default 500.
         pilot_snr_db: |x_p|^2 / sigma^2. Default 45 for "ideal", otherwise the grid's own pilot.
@@ -84,8 +87,8 @@ def sweep(
         speed_kmh=speed_kmh,
         modulation=modulation,
         code_rate=code_rate,
-        estimator=estimator,
-        detector=detector,
+        estimator=_parts("estimator", estimator, estimator_names()),
+        detector=_parts("detector", detector, detector_names()),
         pilot_snr_db=pilot_snr_db,
         ebn0_db=DEFAULT_EBN0_DB if ebn0_db is None and snr_db is None else ebn0_db,
         snr_db=snr_db,
@@ -133,6 +136,21 @@ def combinations(**settings: Any) -> list[Point]:
     return list(dict.fromkeys(points))
 
 
+def _parts(kind: str, given: Any, names: Sequence[str]) -> list[str | OwnFunction] | None:
+    """Functions that share a name, as lambdas do, are numbered so that their rows differ."""
+    if given is None:
+        return None
+    values = [given] if callable(given) else {id(v): v for v in _values(kind, given)}.values()
+    parts = [part and name_or_function(kind, part, names) for part in values]
+    taken = {part for part in parts if isinstance(part, str)}
+    for part in parts:
+        if isinstance(part, OwnFunction):
+            numbered = (f"{part.name} ({number})" for number in itertools.count(2))
+            part.name = next(n for n in itertools.chain([part.name], numbered) if n not in taken)
+            taken.add(part.name)
+    return parts
+
+
 def _values(name: str, given: Any) -> list[Any]:
     if isinstance(given, str) or not isinstance(given, Iterable):
         return [given]
@@ -148,7 +166,7 @@ def _warn_outside_the_paper(points: Sequence[Point]) -> None:
         paths = [fastest] if isinstance(point.channel, str) else point.channel
         warn_outside_ideal_pulses(paths, point.grid)
     for point in points:
-        if point.model == "ideal" and "omp" in point.estimator and _is_off_the_grid(point):
+        if point.model == "ideal" and point.estimator in _ON_GRID and _is_off_the_grid(point):
             message = "Algorithm 1 searches whole bins only, and this channel's paths lie between"
             warnings.warn(message, AssumptionWarning, stacklevel=3)
             return

@@ -17,10 +17,17 @@ from ..._files import check_output
 from ...channel.profiles import SETTING_RANGES, ChannelProfile
 from ...framing.format import CODE_RATES
 from ...simulation.plots import varying_settings
-from ...simulation.point import DEFAULT_PACKET_BYTES, DETECTORS, ESTIMATORS, MODELS, WAVEFORMS
+from ...simulation.point import (
+    DEFAULT_PACKET_BYTES,
+    MODELS,
+    WAVEFORMS,
+    detector_names,
+    estimator_names,
+)
 from ...simulation.results import SUFFIXES, Row, checked_suffix, save_results
 from ...simulation.sweeps import DEFAULT_FRAMES, sweep
 from ...waveform.qam import MODULATIONS
+from ..options import parts
 from ..options.channel import add_channel_options, channel_from
 from ..options.common import add_grid_options, choice, count, decibels, grid_from, kmh
 from ..options.running import add_running_options, running
@@ -48,8 +55,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add_choices("--model", MODELS, "sampled")
     add_choices("--waveform", WAVEFORMS, "otfs")
-    add_choices("--estimator", ESTIMATORS, "auto; omp for ideal")
-    add_choices("--detector", DETECTORS, "lmmse; one-tap for ideal; iterative for modem")
+    for flag, names, default in (
+        ("--estimator", estimator_names(), "auto; omp for ideal"),
+        ("--detector", detector_names(), "lmmse; one-tap for ideal; iterative for modem"),
+    ):
+        add(flag, nargs="+", help=parts.listed(names, default), **parts.part_choice(names))
     add_choices("--modulation", MODULATIONS, "16qam")
     add_choices("--code-rate", CODE_RATES, "uncoded; 1/2 for modem")
     add_numbers("--ebn0", "ebn0_db", decibels, "DB", "without pilot and prefix (default: 20)")

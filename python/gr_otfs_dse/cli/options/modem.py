@@ -3,10 +3,12 @@
 import argparse
 from typing import Any
 
+from ...detection.table import DETECTORS
+from ...estimation.table import sampled_estimators
 from ...framing.format import CODE_RATES
-from ...modem.receiver import RECEIVER_DETECTORS
 from ...waveform.qam import MODULATIONS
 from .common import choice, count, decibels
+from .parts import listed, part_choice
 
 
 def add_transmitter_options(parser: argparse.ArgumentParser) -> None:
@@ -30,16 +32,19 @@ def transmitter_settings(args: argparse.Namespace) -> dict[str, Any]:
 
 def add_receiver_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("receiver").add_argument
-    add(
-        "--detector",
-        **choice(RECEIVER_DETECTORS),
-        default="iterative",
-        help="iterative (the default) works further on the frames that LMMSE fails to decode",
-    )
+    estimators = sampled_estimators()
+    add("--estimator", **part_choice(estimators), default="auto", help=listed(estimators, "auto"))
+    usual = "iterative, which works further on the frames that LMMSE fails to decode"
+    add("--detector", **part_choice(DETECTORS), default="iterative", help=listed(DETECTORS, usual))
     add("--ignore-squint", action="store_true", help="receive as if there were no Doppler squint")
     add("--workers", type=count, metavar="N", help="decoding threads (default: by the cores)")
 
 
 def receiver_settings(args: argparse.Namespace) -> dict[str, Any]:
     """Keywords for the link's Receiver, or for the block."""
-    return {"detector": args.detector, "squint": not args.ignore_squint, "workers": args.workers}
+    return {
+        "estimator": args.estimator,
+        "detector": args.detector,
+        "squint": not args.ignore_squint,
+        "workers": args.workers,
+    }

@@ -25,9 +25,8 @@ class ModemLink(Draw):
         variance = transmitter.signal_power * 10 ** (-point.snr_db / 10)
         variance *= self.grid.sample_rate_hz / self.grid.bandwidth_hz
         samples = clean + self._sample_noise(len(clean)) * np.float32(math.sqrt(variance))
-        method, squint = point.method_and_squint
         with Receiver(
-            self.grid, detector=point.detector, estimator=method, squint=squint, workers=0
+            self.grid, detector=point.detector, estimator=point.estimator, workers=0
         ) as receiver:
             frames = receiver.feed(samples) + receiver.flush()
         arrived = {(got.sequence, got.payload) for frame in frames for got in frame.packets}

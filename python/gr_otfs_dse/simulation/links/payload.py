@@ -7,6 +7,7 @@ import numpy as np
 from ..._arrays import ByteArray, ComplexArray, RealArray
 from ...coding.codewords import Codewords
 from ...coding.scrambler import scramble
+from ...detection.interface import Detector
 from ...detection.linear import LinearDetector
 from ...framing.format import Scheme, payload_codewords, split_into_codewords
 from ...framing.header import Header
@@ -62,11 +63,11 @@ class Payload:
         return np.unpackbits(self._words.decode(soft).info)
 
     def decode_as_the_modem(
-        self, linear: LinearDetector, iterative: bool, refine: bool
+        self, linear: LinearDetector, detector: Detector, refine: bool
     ) -> ByteArray:
         """The bits after the decoder has fed back. Without the header they are all guessed 0."""
         decoder = FrameDecoder(linear)
-        decoder.decode(iterative, refine)
+        decoder.decode(detector, refine)
         if not decoder.header or not decoder.payload:
             return np.zeros_like(self._bits)
         plain = np.frombuffer(decoder.payload.data, np.uint8)

@@ -7,18 +7,17 @@ import numpy as np
 
 from ..._arrays import ByteArray, ComplexArray
 from ...channel.emulator import ChannelEmulator
-from ...channel.path import max_doppler_hz
 from ...detection.equalize import equalize
 from ...detection.linear import LinearDetector
+from ...detection.table import chosen_detector
 from ...estimation.channel import Estimator
 from ...estimation.estimate import ChannelEstimate
 from ...estimation.response import response_nmse
-from ...estimation.threshold import threshold_estimate
 from ...framing.format import Scheme
 from ...waveform.grid import Grid
 from ...waveform.pilots import pilot_layout
 from ...waveform.transforms import heisenberg, isfft, sfft, wigner
-from ..point import Point
+from ..point import NO_DETECTOR, Point
 from ..tally import Outcome
 from .draw import Draw, remembered
 from .ofdm import OfdmReceiver, ofdm_layout
@@ -44,7 +43,7 @@ class SampledLink(Draw):
             truth, estimate = (e.advanced(grid.frame_duration_s, grid) for e in (truth, estimate))
 
         outcome = Outcome()
-        if point.detector != "none":
+        if point.detector != NO_DETECTOR:
             bits, estimate = _detect(received, estimate, payload, point)
             outcome = payload.outcome(bits, point.packet_bytes)
         nmse = 0.0 if point.estimator == "perfect" else response_nmse(estimate, truth, grid)
@@ -87,13 +86,9 @@ class SampledLink(Draw):
 def _estimate(received: ComplexArray, point: Point) -> ChannelEstimate:
     """From the [N, M] subcarriers that hold the pilot."""
     grid = point.sent_grid
-    if point.estimator == "threshold":
-        return threshold_estimate(sfft(received), grid)
-    if point.estimator == "threshold-window":
-        widest_hz = max_doppler_hz(point.speed_kmh, grid.carrier_hz)
-        return threshold_estimate(sfft(received), grid, max_doppler_hz=widest_hz)
-    method, squint = point.method_and_squint
-    estimator = Estimator(method, squint, track_clock=squint and point.has_orbit)
+    estimator = Estimator(
+        point.estimator, track_clock=point.has_orbit, max_speed_kmh=point.speed_kmh
+    )
     if point.waveform == "ofdm" and grid.pilot == "embedded":
         return ofdm_layout(grid).estimate(received, estimator)
     return estimator.from_pilot(received, grid)
@@ -105,13 +100,14 @@ def _detect(
     """The bits in the [N, M] subcarriers, and the estimate that was used last."""
     grid = point.sent_grid
     if point.waveform == "ofdm":
-        ofdm = OfdmReceiver(received, estimate, grid, point.detector)
+        ofdm = OfdmReceiver(received, estimate, grid, str(point.detector))
         if point.refine:
             ofdm.refine(point.modulation)
         return payload.decide(*ofdm.equalize()), ofdm.estimate
-    if payload.header and point.detector != "one-tap":
+    detector = chosen_detector(point.detector)[1]
+    if payload.header and (detector.takes_feedback or detector.uses_alphabet):
         linear = LinearDetector(received, estimate, grid)
-        bits = payload.decode_as_the_modem(linear, point.detector == "iterative", point.refine)
+        bits = payload.decode_as_the_modem(linear, detector, point.refine)
         return bits, linear.estimate
     result = equalize(
         sfft(received),

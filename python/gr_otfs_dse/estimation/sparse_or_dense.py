@@ -1,0 +1,104 @@
+"""Estimation on sampled signals: sharp paths by OMP, or a dense channel by a Wiener filter."""
+
+import math
+
+import numpy as np
+
+from .._arrays import ComplexArray, energy_of, power_of
+from .dense import estimate_dense, supports_dense
+from .estimate import ChannelEstimate
+from .interface import Settings
+from .off_grid import OffGridDictionary
+from .omp import omp
+from .pilot_frame import PilotFrameDictionary
+from .survey import Survey, can_survey, survey_window
+from .window import ResponseWindow
+
+# Empirical: each path costs a joint refit, and beyond this many the dense estimator is the better.
+_MAX_PATHS_OF_A_SPARSE_CHANNEL = 12
+_MAX_PATHS = 32  # when there is no dense estimator to turn to
+_DENSE_ERROR_FLOOR = 1e-4  # about the dense estimator's own NMSE: a residual below it is no gain
+_SIGNIFICANT_DEVIATIONS = 4.5  # Gaussian noise goes further in 3 frames of a million
+
+
+def sparse(
+    observation: ComplexArray, window: ResponseWindow, settings: Settings
+) -> ChannelEstimate:
+    """Sharp paths, off the grid, in the [N, columns] `observation`."""
+    survey = survey_window(observation, window) if can_survey(window) else None
+    return _fit_paths(observation, window, survey, settings, may_be_dense=False)[0]
+
+
+def dense(observation: ComplexArray, window: ResponseWindow, settings: Settings) -> ChannelEstimate:
+    """A Doppler spectrum on each tap."""
+    if settings.path_count is not None or not supports_dense(window):
+        raise ValueError(
+            "method 'dense' needs a prefix per symbol, an embedded pilot, 12 to 1024 "
+            "doppler_bins and no path_count"
+        )
+    return _fit_taps(observation, window, survey_window(observation, window), settings)
+
+
+def sparse_or_dense(
+    observation: ComplexArray, window: ResponseWindow, settings: Settings
+) -> ChannelEstimate:
+    """Sharp paths if a few of them leave nothing but noise, and otherwise the dense estimate."""
+    if settings.path_count is not None or not supports_dense(window):
+        return sparse(observation, window, settings)
+    survey = survey_window(observation, window)
+    estimate, leaves_noise = _fit_paths(observation, window, survey, settings, may_be_dense=True)
+    return estimate if leaves_noise else _fit_taps(observation, window, survey, settings)
+
+
+def _fit_paths(
+    observation: ComplexArray,
+    window: ResponseWindow,
+    survey: Survey | None,
+    settings: Settings,
+    may_be_dense: bool,
+) -> tuple[ChannelEstimate, bool]:
+    """Run OMP on the whitened window y of K cells, and test whether its residual r is noise:
+
+        |r|^2 <= E|noise|^2 + 4.5 sqrt(K) + 1e-4 |y|^2
+
+    The energy of K cells of unit-variance complex noise has the standard deviation sqrt(K).
+    """
+    weights = survey.weights if survey else np.ones(len(window.offsets), np.float32)
+    whitened = observation * weights
+    tolerated, explainable = math.inf, None
+    if survey and may_be_dense:
+        tolerated = survey.whitened_noise + _SIGNIFICANT_DEVIATIONS * whitened.size**0.5
+        energy = energy_of(whitened)
+        tolerated += _DENSE_ERROR_FLOOR * energy
+        explainable = energy - tolerated
+    kind = PilotFrameDictionary if window.on_symbol_edge else OffGridDictionary
+    dictionary = kind(window, weights, settings.squint, settings.track_clock)
+    fit = omp(
+        whitened,
+        dictionary,
+        path_count=settings.path_count,
+        false_alarm=settings.false_alarm,
+        max_paths=_MAX_PATHS_OF_A_SPARSE_CHANNEL if may_be_dense else _MAX_PATHS,
+        least_noise=1.0 if survey else 0.0,
+        noise_colouring=window.noise_colouring,
+        explainable_energy=explainable,
+    )
+    noise = survey.noise_variance if survey else _quiet_level(fit.residual, window)
+    clock = dictionary.clock_offset(fit.atoms) if settings.track_clock else None
+    paths = dictionary.paths(fit.atoms)
+    estimate = ChannelEstimate(paths, noise * window.scale**-2, settings.squint, clock)
+    return estimate, fit.residual_energy <= tolerated
+
+
+def _fit_taps(
+    observation: ComplexArray, window: ResponseWindow, survey: Survey, settings: Settings
+) -> ChannelEstimate:
+    taps, summary = estimate_dense(observation, window, survey)
+    noise = survey.noise_variance * window.scale**-2
+    return ChannelEstimate(summary, noise, settings.squint, dense=taps)
+
+
+def _quiet_level(residual: ComplexArray, window: ResponseWindow) -> float:
+    """The noise in a window too small to survey, from the columns that data reaches least."""
+    powers = np.mean(power_of(residual), axis=0, dtype=float)
+    return float(np.median(powers)) / window.taper_gain

@@ -1,0 +1,1 @@
+"""A researcher's own functions: finding, naming, calling, fingerprinting and shipping them."""

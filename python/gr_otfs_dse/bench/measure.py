@@ -12,6 +12,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+from .._native import waveform as native_waveform
+
 _FFTW_FORWARD, _FFTW_MEASURE = -1, 0
 
 

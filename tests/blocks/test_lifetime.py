@@ -67,3 +67,15 @@ def test_a_block_connected_by_its_handle_is_kept():
     del block
     gc.collect()
     assert reference() is not None
+
+
+def test_a_block_first_named_inside_the_call_is_noticed():
+    code = """
+from gnuradio import blocks as stock, gr
+import pmt
+from gr_otfs_dse import Grid, blocks
+flowgraph, sender = gr.top_block(), stock.message_strobe(pmt.PMT_T, 1000)
+flowgraph.msg_connect(sender, "strobe", made := blocks.Transmitter(Grid.preset("narrow")), "pdus")
+assert made._source.sender_count == 1 and made in flowgraph._otfs_dse_blocks
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -1,7 +1,13 @@
 """GNU Radio blocks. This is the only package that needs GNU Radio."""
 
 import importlib
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
+
+# Not on first use: `flowgraph.connect(source, blocks.Mapper(grid))` looks `connect` up before it
+# names the block. Without GNU Radio, the error comes when a block is named.
+with suppress(ImportError):
+    importlib.import_module(".support.lifetime", __name__)
 
 if TYPE_CHECKING:
     from .channel_emulator import ChannelEmulator

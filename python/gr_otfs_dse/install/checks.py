@@ -14,7 +14,17 @@ from typing import Literal, NamedTuple
 from . import shipped
 from .interpreters import gnuradio_python
 
-_PACKAGES = ("scipy", "matplotlib", "loky", "rich", "sigmf", "soundfile", "soxr", "threadpoolctl")
+_PACKAGES = (
+    "scipy",
+    "matplotlib",
+    "cloudpickle",
+    "loky",
+    "rich",
+    "sigmf",
+    "soundfile",
+    "soxr",
+    "threadpoolctl",
+)
 _TIME_LIMIT_S = 120
 _PRINT_BLOCK_FOLDERS = """
 from gnuradio import gr

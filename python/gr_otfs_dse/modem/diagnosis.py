@@ -144,10 +144,10 @@ def _symbol_length(excerpt: ComplexArray, grid: Grid) -> int | None:
     lags = _SYMBOL_LAGS[len(excerpt) // 8 > _SYMBOL_LAGS]
     if not len(lags):
         return None
-    likeness = np.abs(np.fft.ifft(power_of(np.fft.fft(excerpt - excerpt.mean()))))
+    correlation = np.abs(np.fft.ifft(power_of(np.fft.fft(excerpt - excerpt.mean()))))
     periods = np.rint(lags * grid.symbol_len / grid.fft_len).astype(int)
-    at_period = likeness[periods[:, None] + [-1, 0, 1]].max(axis=1)
-    chance = np.median(likeness[lags])
-    both = (likeness[lags] > max(6 * chance, 0.02 * likeness[0])) & (at_period > 2.5 * chance)
-    scores = np.where(both, likeness[lags] * at_period, 0)
+    at_period = correlation[periods[:, None] + [-1, 0, 1]].max(axis=1)
+    chance = np.median(correlation[lags])
+    both = (correlation[lags] > max(6 * chance, 0.02 * correlation[0])) & (at_period > 2.5 * chance)
+    scores = np.where(both, correlation[lags] * at_period, 0)
     return int(lags[scores.argmax()]) if both.any() else None

@@ -82,7 +82,8 @@ def test_a_detector_from_main_runs_on_workers_and_on_dask(tmp_path):
     script = SOURCE + (
         "import distributed\n"
         "settings = dict(detector=ridge, grid=otfs.Grid.preset('narrow'), ebn0_db=8, frames=4)\n"
-        "with distributed.LocalCluster(n_workers=1, host='127.0.0.1', dashboard_address=None) as c:\n"
+        "local = dict(host='127.0.0.1', dashboard_address='127.0.0.1:0')\n"
+        "with distributed.LocalCluster(n_workers=1, **local) as c:\n"
         "    rows = otfs.sweep(scheduler=c.scheduler_address, **settings)\n"
         "assert rows == otfs.sweep(workers=2, **settings) and 0 < rows[0]['ber'] < 0.2\n"
     )

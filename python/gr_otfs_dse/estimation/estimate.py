@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -54,7 +53,7 @@ class ChannelEstimate:
         variance = real_number("noise_variance", self.noise_variance, 0)
         object.__setattr__(self, "noise_variance", variance)
 
-    @cached_property
+    @property
     def power(self) -> float:
         """The mean power gain."""
         if self.ideal_response is not None:

@@ -75,6 +75,7 @@ class IdealLink(Draw):
             estimate = ChannelEstimate(self.paths(), 1.0, squint, ideal_response=response)
         else:
             estimate = self._from_pilot(estimator, pilot_snr_db)
+        assert estimate.ideal_response is not None
         truth = self._truth()
         return _Knowledge(estimate, energy_of(estimate.ideal_response - truth) / energy_of(truth))
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import gr_otfs_dse as otfs
 from gr_otfs_dse.channel.closed_forms import kernel_of
 from gr_otfs_dse.channel.ideal_channel import path_on_grid, white_noise
-from gr_otfs_dse.estimation.on_grid_dictionaries import (
+from gr_otfs_dse.estimation.paper.on_grid_dictionaries import (
     DelayDopplerDictionary,
     RectangularDictionary,
     TimeFrequencyDictionary,

@@ -3,7 +3,7 @@ import pytest
 
 import gr_otfs_dse as otfs
 from gr_otfs_dse.channel.ideal_channel import white_noise
-from gr_otfs_dse.estimation.threshold import threshold_estimate
+from gr_otfs_dse.estimation.paper.threshold import threshold_estimate
 
 
 def test_noise_passes_at_the_rate_of_three_sigma():

@@ -6,10 +6,10 @@ A function `f(received, grid)`, as a user would write it, becomes a row by `Meth
 from dataclasses import replace
 from functools import partial
 
-from .ideal_pulses import algorithm_1, ideal_threshold
 from .interface import Method
+from .paper.ideal_pulses import algorithm_1, ideal_threshold
+from .paper.threshold import sampled_threshold
 from .sparse_or_dense import dense, sparse, sparse_or_dense
-from .threshold import sampled_threshold
 
 _AUTO = Method.of_window(sparse_or_dense, algorithm_1)
 _OMP = replace(Method.of_window(sparse, algorithm_1), is_told_path_count=True)

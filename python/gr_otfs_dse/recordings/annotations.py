@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from .._arrays import ComplexArray
 from .._files import FileName
 from ..modem.report import FrameReport
-from .metadata import Metadata, first_sample_index
+from .formats.metadata import Metadata, first_sample_index
 from .names import container_of
 from .recording import Recording
 from .writer import write_recording

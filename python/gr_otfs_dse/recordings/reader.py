@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from .._files import FileName
+from .formats.raw import open_raw
+from .formats.sigmf_reader import open_archive, open_pair
 from .names import META_SUFFIX, container_of, pair_of
-from .raw import open_raw
 from .recording import Recording
-from .sigmf_reader import open_archive, open_pair
 
 
 def open_recording(path: FileName, datatype: str | None = None) -> Recording:
@@ -26,7 +26,7 @@ def _open(path: Path, datatype: str | None) -> Recording:
         raise ValueError("it is a folder, not a recording")
     container = container_of(path)
     if container == "wav":
-        from .wav import open_wav
+        from .formats.wav import open_wav
 
         return open_wav(path)
     if container == "archive":

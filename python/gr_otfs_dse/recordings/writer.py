@@ -13,10 +13,10 @@ import numpy as np
 from .._arrays import ComplexArray
 from .._files import FileName, atomic_output
 from ..waveform.grid import Grid
-from .archives import write_archive
-from .metadata import Metadata, dump_metadata
+from .formats.archives import write_archive
+from .formats.metadata import Metadata, dump_metadata
+from .formats.raw import raw_datatype
 from .names import DATA_SUFFIX, META_SUFFIX, container_of, pair_of
-from .raw import raw_datatype
 
 
 @contextmanager
@@ -67,7 +67,7 @@ def write_recording(
         if container == "archive":
             data = stack.enter_context(_archived(data, path, describe))
         if container == "wav":
-            from .wav import wav_writer
+            from .formats.wav import wav_writer
 
             write_wav = stack.enter_context(wav_writer(data, path.suffix, layout, sample_rate_hz))
         yield write

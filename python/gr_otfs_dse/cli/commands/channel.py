@@ -14,7 +14,7 @@ from ..._arrays import ComplexArray
 from ..._files import check_output
 from ...channel.emulator import ChannelEmulator
 from ...channel.power_meter import PowerMeter
-from ...recordings.datatypes import names_datatype
+from ...recordings.formats.datatypes import names_datatype
 from ...recordings.recording import Recording
 from ...recordings.writer import write_recording
 from ..options.channel import add_channel_options, channel_from

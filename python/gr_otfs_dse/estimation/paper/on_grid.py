@@ -5,13 +5,13 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import one_of, real_number, whole_number
-from ..channel.ideal_channel import PAPER_MAX_DELAY_BINS, path_on_grid
-from ..channel.path import max_doppler_hz
-from ..waveform.grid import Grid
-from ..waveform.transforms import finite_frame, isfft
-from .estimate import ChannelEstimate
-from .omp import omp
+from ..._checks import one_of, real_number, whole_number
+from ...channel.ideal_channel import PAPER_MAX_DELAY_BINS, path_on_grid
+from ...channel.path import max_doppler_hz
+from ...waveform.grid import Grid
+from ...waveform.transforms import finite_frame, isfft
+from ..estimate import ChannelEstimate
+from ..omp import omp
 from .on_grid_dictionaries import (
     DelayDopplerDictionary,
     OnGridDictionary,

@@ -9,10 +9,10 @@ from typing import IO
 import numpy as np
 import soundfile
 
-from .._arrays import ComplexArray
+from ..._arrays import ComplexArray
+from ..recording import CHUNK_SAMPLES, Recording
 from .datatypes import Datatype
 from .raw import read_samples
-from .recording import CHUNK_SAMPLES, Recording
 
 _SUBTYPES = {"cu8": "PCM_U8", "ci16_le": "PCM_16", "ci32_le": "PCM_32"}
 _SUBTYPES |= {"cf32_le": "FLOAT", "cf64_le": "DOUBLE"}

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .._arrays import ComplexArray
-from ..channel.closed_forms import response_of
-from ..channel.ideal_channel import path_on_grid
-from ..waveform.grid import Grid
-from ..waveform.pilots import pilot_layout
-from .estimate import ChannelEstimate
-from .interface import Settings, with_ideal_response
+from ..._arrays import ComplexArray
+from ...channel.closed_forms import response_of
+from ...channel.ideal_channel import path_on_grid
+from ...waveform.grid import Grid
+from ...waveform.pilots import pilot_layout
+from ..estimate import ChannelEstimate
+from ..interface import Settings, with_ideal_response
 from .on_grid import on_grid_omp
 from .threshold import threshold_kernel
 

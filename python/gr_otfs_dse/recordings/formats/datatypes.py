@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import ComplexArray
+from ..._arrays import ComplexArray
 
 # What GNU Radio, UHD, SoapySDR and inspectrum call the same layouts.
 _ALIASES = {"fc32": "cf32", "cfile": "cf32", "complex": "cf32", "fc64": "cf64"}

@@ -6,8 +6,8 @@ import math
 import warnings
 from typing import IO, Any
 
-from .._checks import real_number, whole_number
-from ..waveform.grid import Grid
+from ..._checks import real_number, whole_number
+from ...waveform.grid import Grid
 
 MAX_METADATA_BYTES = 1 << 28
 _EXTENSION = {"name": "otfs_dse", "version": "1.0.0", "optional": True}

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from .._arrays import ComplexArray
+from ..._arrays import ComplexArray
+from ..recording import CHUNK_SAMPLES, Recording
 from .datatypes import Datatype, names_datatype
-from .recording import CHUNK_SAMPLES, Recording
 
 _GQRX_NAME = re.compile(r"gqrx_\d{8}_\d{6}_(\d+)_([1-9]\d*)_fc\.raw")
 

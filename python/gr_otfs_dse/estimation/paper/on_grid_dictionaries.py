@@ -7,17 +7,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._arrays import ComplexArray, RealArray
-from ..channel.closed_forms import (
+from ..._arrays import ComplexArray, RealArray
+from ...channel.closed_forms import (
     BinnedPath,
     interference_sets,
     kernel_factors,
     unchecked_ideal_response,
 )
-from ..channel.ideal_channel import path_on_grid
-from ..waveform.fourier import dft_rows
-from ..waveform.grid import Grid
-from .omp import Fit
+from ...channel.ideal_channel import path_on_grid
+from ...waveform.fourier import dft_rows
+from ...waveform.grid import Grid
+from ..omp import Fit
 
 Bin = tuple[int, int]  # Doppler, delay
 _INTERPOLATION_ERROR = 1e-4  # it only ranks the atoms; the fit uses exact ones

@@ -5,15 +5,15 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import ComplexArray
-from .._checks import real_number
-from ..channel.ideal_channel import PAPER_MAX_DELAY_BINS
-from ..channel.path import Path, max_doppler_hz
-from ..waveform.grid import Grid
-from ..waveform.pilots import pilot_layout
-from ..waveform.transforms import finite_frame, sfft
-from .estimate import ChannelEstimate
-from .interface import Settings
+from ..._arrays import ComplexArray
+from ..._checks import real_number
+from ...channel.ideal_channel import PAPER_MAX_DELAY_BINS
+from ...channel.path import Path, max_doppler_hz
+from ...waveform.grid import Grid
+from ...waveform.pilots import pilot_layout
+from ...waveform.transforms import finite_frame, sfft
+from ..estimate import ChannelEstimate
+from ..interface import Settings
 from .on_grid import possible_bins
 
 _SIGMAS = 3  # as in the paper, after Raviteja, Phan and Hong (IEEE Trans. Veh. Technol., 2019)

@@ -7,7 +7,9 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import IO
 
-from .._arrays import ComplexArray
+from ..._arrays import ComplexArray
+from ..names import DATA_SUFFIX, META_SUFFIX, pair_of
+from ..recording import Recording
 from .archives import read_archive
 from .datatypes import Datatype
 from .metadata import (
@@ -18,9 +20,7 @@ from .metadata import (
     noted_grid,
     read_metadata,
 )
-from .names import DATA_SUFFIX, META_SUFFIX, pair_of
 from .raw import read_samples, whole_samples
-from .recording import Recording
 
 
 def open_pair(path: Path, datatype: str | None) -> Recording:

@@ -1,0 +1,1 @@
+"""The paper's own estimator on whole bins, and its threshold baseline."""

@@ -1,0 +1,1 @@
+"""The containers and sample types of recordings."""

@@ -8,24 +8,50 @@ import subprocess
 import sys
 
 import pytest
+import yaml
+from matplotlib.image import imread
 
 import gr_otfs_dse as otfs
 from gr_otfs_dse.cli.main import main
 from support.programs import REPOSITORY, fake_program
 
 PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
+TUTORIAL = REPOSITORY / "docs" / "tutorial.md"
 
 
 def fenced(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if fenced(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if fenced(p, "python") and p != TUTORIAL], ids=lambda p: p.name
+)
 def test_python_examples_run(page, tmp_path):
     script = tmp_path / "example.py"
     script.write_text("\n".join(fenced(page, "python")))
     done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_the_tutorial_runs_and_the_pictures_shown_are_those_drawn(tmp_path):
+    command = [sys.executable, TUTORIAL.with_name("draw_pictures.py"), tmp_path]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert float(re.search(r"BER: (.*)", done.stdout)[1]) < 0.01
+    assert "\nmy_detector " in done.stdout
+    text = TUTORIAL.read_text() + TUTORIAL.with_name("architecture.md").read_text()
+    shown = set(re.findall(r"\]\(images/(.*?)\)", text)) - {"own-detector.png"}  # a screenshot
+    assert {file.name for file in tmp_path.iterdir()} == shown
+    for name in shown:  # the pixels depend on Matplotlib's release
+        assert imread(tmp_path / name).shape == imread(TUTORIAL.parent / "images" / name).shape
+
+
+def test_the_example_flowgraph_holds_the_tutorials_code():
+    flowgraph = yaml.safe_load((REPOSITORY / "examples" / "own_detector.grc").read_text())
+    (block,) = (block for block in flowgraph["blocks"] if block["id"] == "epy_block")
+    _, detector, equalizer = block["parameters"]["_source_code"].split("\n\n\n")
+    assert detector in TUTORIAL.read_text()
+    assert equalizer in TUTORIAL.read_text()
 
 
 def test_the_readmes_file_round_trip_works(tmp_path):

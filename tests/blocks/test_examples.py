@@ -54,7 +54,8 @@ def bit_error_rate(flowgraph, byte_count):
 def test_every_example_compiles_and_is_covered_here(generated):
     for file in generated.values():
         py_compile.compile(file, doraise=True)
-    covered = "showcase stage_loopback paper_chain otfs_vs_ofdm zmq_transmit zmq_receive"
+    covered = "showcase stage_loopback own_detector paper_chain otfs_vs_ofdm"
+    covered += " zmq_transmit zmq_receive"
     cabled = "usrp_loopback_cabled usrp_receive_cabled usrp_transmit_cabled"
     assert set(RUNNABLE) == {*covered.split(), *cabled.split()}
 
@@ -83,6 +84,16 @@ def test_stage_loopback_shows_the_one_tap_floor(generated):
         assert bit_error_rate(loopback, 80_000) < 1e-4
         loopback.set_detector("one-tap")
         show_until(lambda: bit_error_rate(loopback, 25_000) > 3e-3)
+
+
+def test_own_detector_is_what_detects_in_its_example(generated, monkeypatch):
+    example = example_class("own_detector", generated)
+    with running(example()) as chain:
+        assert bit_error_rate(chain, 20_000) < 0.02
+    embedded = sys.modules[type(chain.equalizer).__module__]
+    monkeypatch.setattr(embedded, "lsqr", lambda _, unexplained, **__: [0 * unexplained])
+    with running(example()) as chain:
+        assert bit_error_rate(chain, 5_000) > 0.4
 
 
 def test_paper_chain_has_few_errors_until_the_snr_falls(generated):

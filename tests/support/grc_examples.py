@@ -11,6 +11,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import yaml
 from PyQt5 import QtWidgets
@@ -81,7 +82,9 @@ def example_class(name, generated):
     qt_application()
     specification = importlib.util.spec_from_file_location(file.stem, file)
     module = importlib.util.module_from_spec(specification)
-    specification.loader.exec_module(module)
+    # An Embedded Python Block is a module beside the flowgraph's.
+    with mock.patch.object(sys, "path", [str(file.parent), *sys.path]):
+        specification.loader.exec_module(module)
     return getattr(module, file.stem)
 
 

@@ -6,6 +6,7 @@ from scipy.signal import welch
 
 import gr_otfs_dse as otfs
 from gr_otfs_dse.waveform.grid import PRESETS
+from support.modem import payloads, receive
 
 
 def transmit(grid, fill, **options):
@@ -37,6 +38,25 @@ def test_a_lone_packet_goes_out_at_once():
     transmitter.push(b"x")
     assert len(transmitter.next_frame()) == transmitter.frame_len
     assert transmitter.next_frame() is None
+
+
+def test_settings_change_between_frames_even_inside_a_packet():
+    grid, packet = PRESETS["narrow"], np.random.default_rng(1).bytes(9000)
+    transmitter = otfs.Transmitter(grid, "qpsk", "1/3")
+    transmitter.push(packet)
+    taken_before = transmitter.next_frame_job()
+    transmitter.set_modulation("64qam")
+    transmitter.set_code_rate("5/6")
+    transmitter.set_backoff_db(20)
+    with pytest.raises(ValueError, match="modulation"):
+        transmitter.set_modulation("3qam")
+    assert transmitter.frame_capacity == otfs.Transmitter(grid, "64qam", "5/6").frame_capacity
+    sent = [taken_before(), *transmitter.frames([])]
+    powers_db = [10 * np.log10(np.mean(np.abs(frame) ** 2)) for frame in sent[:2]]
+    assert powers_db == pytest.approx([-13, -20], abs=0.4)
+    frames, _ = receive(grid, np.concatenate(sent))
+    schemes = [(frame.report.modulation, frame.report.code_rate) for frame in frames[:2]]
+    assert schemes == [("qpsk", "1/3"), ("64qam", "5/6")] and payloads(frames) == [packet]
 
 
 @pytest.mark.parametrize("modem", [otfs.Transmitter, otfs.Receiver])

@@ -42,10 +42,11 @@ class Transmitter:
     """Turns packets of 1 to 65,536 bytes into frames that may be sent back to back or apart.
 
     The samples' mean power is `backoff_db` below full scale (1.0), and none exceeds 0.99.
+    The `set_` methods may be called from any thread. They hold from the next frame that is taken
+    off the queue, even in the middle of a packet: each frame tells the receiver its scheme.
 
     Attributes:
         frame_len: Samples in every frame.
-        frame_capacity: Bytes that one packet would need to fill a frame.
         signal_power: The samples' mean power.
     """
 
@@ -56,26 +57,40 @@ class Transmitter:
         code_rate: str = "1/2",
         backoff_db: float = 13.0,
     ) -> None:
-        self.grid, self._scheme = checked_grid(grid), Scheme(modulation, code_rate)
-        self.signal_power = 10 ** (-real_number("backoff_db", backoff_db, 0, 100) / 10)
-        self._capacity = payload_codewords(grid, self._scheme).capacity
+        self.grid = checked_grid(grid)
+        self._use(Scheme(modulation, code_rate))
+        self.set_backoff_db(backoff_db)
         self.frame_len = air_frame_len(grid)
-        self.frame_capacity = self._capacity - PACKET_OVERHEAD_BYTES
         self._fragmenter = Fragmenter()
         keep_freed_memory()
 
-        layout = pilot_layout(grid)
-        power = layout.mean_power * grid.delay_bins / grid.fft_len
-        self._scale = np.float32(np.sqrt(self.signal_power / power))
+        self._body_power = pilot_layout(grid).mean_power * grid.delay_bins / grid.fft_len
         self._taps, preamble = shaping_taps(grid), preamble_for(grid)
         # The filter reads half its length beyond what it writes.
         silence = np.zeros(len(self._taps) - 1)
-        head = np.concatenate([silence, preamble.samples() * np.sqrt(self.signal_power)])
-        self._head = head.astype(np.complex64)
+        self._head = head = np.concatenate([silence, preamble.samples()])
         self._seams = np.r_[
             len(silence) : len(head) : preamble.segment_len,
             len(head) : len(head) + grid.frame_len + 1 : grid.symbol_len,
         ]
+
+    def set_modulation(self, modulation: str) -> None:
+        self._use(Scheme(modulation, self._scheme.code_rate))
+
+    def set_code_rate(self, code_rate: str) -> None:
+        self._use(Scheme(self._scheme.modulation, code_rate))
+
+    def set_backoff_db(self, backoff_db: float) -> None:
+        self.signal_power = 10 ** (-real_number("backoff_db", backoff_db, 0, 100) / 10)
+
+    def _use(self, scheme: Scheme) -> None:
+        payload_codewords(self.grid, scheme)  # refuses before anything has changed
+        self._scheme = scheme
+
+    @property
+    def frame_capacity(self) -> int:
+        """Bytes that one packet would need to fill a frame."""
+        return payload_codewords(self.grid, self._scheme).capacity - PACKET_OVERHEAD_BYTES
 
     @property
     def pending_bytes(self) -> int:
@@ -95,18 +110,20 @@ class Transmitter:
 
     def next_frame_job(self) -> Callable[[], ComplexArray] | None:
         """Take the next frame off the queue, and leave the work of making it to any thread."""
-        cut = self._fragmenter.next_payload(self._scheme, self._capacity)
-        return None if cut is None else partial(self._render, *cut)
+        scheme = self._scheme
+        cut = self._fragmenter.next_payload(scheme, payload_codewords(self.grid, scheme).capacity)
+        return None if cut is None else partial(self._render, *cut, self.signal_power)
 
-    def _render(self, header: Header, payload: bytearray) -> ComplexArray:
+    def _render(self, header: Header, payload: bytearray, power: float) -> ComplexArray:
         cells = pilot_layout(self.grid).pilot_frame()
         write_cells(cells, header, payload, self.grid)
         margin, start = lead_len(self.grid), len(self._head)
         stop = start + self.grid.frame_len
         frame = np.empty(self.frame_len + 2 * margin, np.complex64)
-        frame[:start], frame[stop:] = self._head, 0
+        frame[:start], frame[stop:] = self._head * np.sqrt(power), 0
         body = modulate(cells, self.grid).view(np.float32)
-        np.multiply(body, self._scale, out=frame[start:stop].view(np.float32))
+        scale = np.float32(np.sqrt(power / self._body_power))
+        np.multiply(body, scale, out=frame[start:stop].view(np.float32))
         native_framing.shape_frame(frame, self._seams, self._taps, _CEILING)
         return frame[margin : margin + self.frame_len]
 
@@ -114,7 +131,7 @@ class Transmitter:
         """Send all of `packets`, in frames that are full but for the last."""
         for packet in packets:
             self.push(packet)
-            yield from self._frames_while(self._capacity)
+            yield from self._frames_while(self.frame_capacity + PACKET_OVERHEAD_BYTES)
         yield from self._frames_while(1)
 
     def _frames_while(self, at_least_bytes: int) -> Iterator[ComplexArray]:

@@ -77,6 +77,28 @@ void bind_path_fit(py::module_& module) {
         });
         return py::make_tuple(atom, energy);
     });
+    module.def(
+        "pursue_paths",
+        [](const Samples& window, const Array<float>& weights, const Array<float>& pulse,
+           double column_lag, double squint, double drift_spread, size_t max_paths,
+           double threshold, double least_noise, double explainable_energy, double rounding_share) {
+            const PathDictionary dictionary =
+                path_dictionary(window, weights, pulse, column_lag, squint);
+            require(max_paths <= 256, "max_paths must be at most 256");
+            const StoppingRule rule{max_paths, threshold, least_noise, explainable_energy,
+                                    rounding_share};
+            Pursuit found;
+            const auto residual = filled<Sample>(
+                {window.shape(0), window.shape(1)}, window.size() * 32, [&](Sample* out) {
+                    found = pursue_paths(dictionary, window.data(), rule, drift_spread, out);
+                });
+            py::list atoms;
+            for (const PathAtom& atom : found.atoms) {
+                atoms.append(py::make_tuple(atom.gain_re, atom.gain_im, atom.delay, atom.doppler,
+                                            found.drift));
+            }
+            return py::make_tuple(atoms, residual, found.residual_energy);
+        });
     module.def("fit_paths", [](const Samples& window, const Array<float>& weights,
                                const Array<float>& pulse, double column_lag, double squint,
                                const Array<double>& atoms, double drift, double drift_spread) {

@@ -88,7 +88,8 @@ def test_ctrl_c_keeps_what_a_pipe_has_delivered(otfs_dse, content):
 def test_json_keeps_gnu_radios_log_off_standard_output(content):
     pytest.importorskip("gnuradio")
     result = python(
-        "from gnuradio import gr; from gr_otfs_dse.cli import flowgraph, main\n"
+        "from gnuradio import gr; from gr_otfs_dse.cli import main\n"
+        "from gr_otfs_dse.radios import chain as flowgraph\n"
         "run = flowgraph.run_chain\n"
         "flowgraph.run_chain = lambda c, **_: (gr.logger('x').error('chatter'), run(c))\n"
         "main.main(['loopback', 'in', '--json'])"

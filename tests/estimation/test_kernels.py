@@ -16,6 +16,7 @@ GOOD_CALLS = {
     "multiply": [reals(5, 3), reals(3, 40)],
     "learn_wiener_filter": [reals(4, 6), reals(4, 4), reals(3, 4), np.ones(6), 2],
     "strongest_path": DICTIONARY,
+    "pursue_paths": [*DICTIONARY, 0.001, 0.1, 3, 2.0, 0.0, -np.inf, 1e-8],
     "fit_paths": [*DICTIONARY, 0.001, RNG.normal(size=(2, 4)), 0.0, 0.1],
     "survey_window": [samples(12, 6), reals(12), 4, 1e-6],
 }

@@ -114,7 +114,7 @@ def test_a_gnuradio_that_does_not_load(site):
 
 @pytest.mark.parametrize("damage", [Path.unlink, lambda file: file.write_bytes(b"junk")])
 def test_a_missing_or_damaged_native_module(site, damage):
-    for file in site.glob("gr_otfs_dse/_native/ldpc.*.so"):
+    for file in site.glob("gr_otfs_dse/_native/coding.*.so"):
         damage(file)
     finding = only_fault(doctor(site), "native modules")
     assert "ldpc" in finding["detail"]

@@ -6,6 +6,8 @@
 // columns per symbol.
 #pragma once
 
+#include <vector>
+
 #include "gr_otfs_dse/waveform/fourier.h"
 
 namespace otfs {
@@ -44,5 +46,20 @@ double strongest_path(const PathDictionary& dictionary, const Sample* residual, 
 // with the prior's terms added (Levenberg 1944; Marquardt 1963). Writes r and returns |r|^2.
 double fit_paths(const PathDictionary& dictionary, const Sample* observation, PathAtom* atoms,
                  size_t count, double& drift, double drift_spread, Sample* residual);
+
+// The fields are those of estimation/omp.py.
+struct StoppingRule {
+    size_t max_paths;
+    double threshold, least_noise, explainable_energy, rounding_share;
+};
+
+struct Pursuit {
+    std::vector<PathAtom> atoms;
+    double drift, residual_energy;
+};
+
+// The whole of OMP: strongest_path and fit_paths in turn, until the `rule` ends it.
+Pursuit pursue_paths(const PathDictionary& dictionary, const Sample* observation,
+                     const StoppingRule& rule, double drift_spread, Sample* residual);
 
 }  // namespace otfs

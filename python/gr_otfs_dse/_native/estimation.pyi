@@ -17,6 +17,20 @@ def learn_wiener_filter(
 def strongest_path(
     residual: _Array, weights: _Array, pulse: _Array, column_lag: float, /
 ) -> tuple[NDArray[np.float64], float]: ...
+def pursue_paths(
+    window: _Array,
+    weights: _Array,
+    pulse: _Array,
+    column_lag: float,
+    squint: float,
+    drift_spread: float,
+    max_paths: int,
+    threshold: float,
+    least_noise: float,
+    explainable_energy: float,
+    rounding_share: float,
+    /,
+) -> tuple[list[tuple[float, ...]], _Samples, float]: ...
 def fit_paths(
     window: _Array,
     weights: _Array,

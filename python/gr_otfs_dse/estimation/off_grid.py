@@ -13,14 +13,14 @@ Ramasamy and Madhow, 2016). estimation/path_fit.h gives the cost and the step.
 
 import cmath
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import ComplexArray, RealArray
 from .._native import estimation as native
 from ..channel.path import Path
-from .omp import Fit
+from .omp import Fit, stopping_rule
 from .window import ResponseWindow
 
 # The prior standard deviation of the sample clocks' offset: a wide tolerance for a plain crystal.
@@ -68,6 +68,15 @@ class OffGridDictionary:
         )
         fitted = [OffGridAtom._make([*row, drift]) for row in moved.tolist()]
         return Fit(fitted, moved.view(complex)[:, 0], residual, energy)
+
+    def pursue(self, observation: ComplexArray, **settings: Any) -> Fit[OffGridAtom]:
+        """`omp` over `strongest` and `fit`, in one native call."""
+        rule = stopping_rule(observation, self.size, **settings)
+        rows, residual, energy = native.pursue_paths(
+            observation, *self._shape, self._drift_per_radian, self._drift_spread, *rule
+        )
+        gains = np.array([complex(row[0], row[1]) for row in rows])
+        return Fit(list(map(OffGridAtom._make, rows)), gains, residual, energy)
 
     def clock_offset(self, atoms: Sequence[OffGridAtom]) -> float:
         """The drift that all paths share, in seconds per second."""

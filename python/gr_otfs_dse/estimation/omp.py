@@ -12,7 +12,7 @@ The observation y, r and each atom are arrays of one shape, which the dictionary
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -48,47 +48,59 @@ class Dictionary(Protocol[Atom]):
         """Fit the gains by least squares. An off-grid dictionary also moves the atoms."""
 
 
-def omp(
+class StoppingRule(NamedTuple):
+    """When OMP ends, short of `max_paths`. With a negative `threshold`, only at rounding errors.
+
+    An atom is kept if its energy exceeds `threshold` times the noise variance, taken as the mean
+    power of what it leaves and at least `least_noise`. The search also ends once `max_paths` atoms
+    evidently cannot account for the observation's `explainable_energy` (its energy above the noise).
+    """
+
+    max_paths: int
+    threshold: float
+    least_noise: float
+    explainable_energy: float
+    rounding_share: float
+
+
+def stopping_rule(
     observation: ComplexArray,
-    dictionary: Dictionary[Atom],
+    atom_count: int,
     *,
     path_count: int | None = None,
     false_alarm: float = 1e-3,
     max_paths: int = 32,
     least_noise: float = 0.0,
     noise_colouring: float = 1.0,
-    explainable_energy: float | None = None,
-) -> Fit[Atom]:
-    """Add the strongest atom and refit, `path_count` times or until only noise is left.
+    explainable_energy: float = -math.inf,
+) -> StoppingRule:
+    """Exactly `path_count` atoms, or else the threshold ln(atom_count / false_alarm).
 
-    Without `path_count`, an atom is kept if its energy exceeds ln(size / false_alarm) times the
-    noise variance, taken as the mean power of what it leaves and at least `least_noise`. White
-    noise passes that test with a probability of about `false_alarm`, since each of the `size`
-    atoms' energies is exponential. Noise that is not white gives an atom `noise_colouring` times
-    as much.
-
-    Given the observation's `explainable_energy` (its energy above the noise), the search also
-    ends once `max_paths` atoms evidently cannot account for it.
+    White noise passes that with a probability of about `false_alarm`, since each atom's energy is
+    exponential. Noise that is not white gives an atom `noise_colouring` times as much.
     """
-    threshold = math.log(dictionary.size / real_number("false_alarm", false_alarm, 1e-30, 1))
+    threshold = math.log(atom_count / real_number("false_alarm", false_alarm, 1e-30, 1))
     threshold *= noise_colouring
     limit = whole_number("max_paths", max_paths, 1, MAX_PATHS)
     if path_count is not None:
-        limit = whole_number("path_count", path_count, 1, MAX_PATHS)
+        limit, threshold = whole_number("path_count", path_count, 1, MAX_PATHS), -1.0
+    rounding_share = float(_ROUNDING_MARGIN * np.finfo(observation.dtype).eps) ** 2
+    return StoppingRule(limit, threshold, least_noise, explainable_energy, rounding_share)
+
+
+def omp(observation: ComplexArray, dictionary: Dictionary[Atom], **settings: Any) -> Fit[Atom]:
+    """Add the strongest atom and refit, until the `stopping_rule` of these `settings` is met."""
+    rule = stopping_rule(observation, dictionary.size, **settings)
     energy = energy_of(observation)
     fit: Fit[Atom] = Fit((), np.zeros(0, complex), observation, energy)
-    rounding = energy * (_ROUNDING_MARGIN * np.finfo(observation.dtype).eps) ** 2
-    while len(fit.atoms) < limit and fit.residual_energy > rounding:
+    while len(fit.atoms) < rule.max_paths and fit.residual_energy > rule.rounding_share * energy:
         atom, peak = dictionary.strongest(fit.residual)
-        if path_count is None:
-            degrees_of_freedom = max(1, observation.size - len(fit.atoms) - 1)
-            if peak <= threshold * max(
-                (fit.residual_energy - peak) / degrees_of_freedom, least_noise
-            ):
+        if rule.threshold >= 0:
+            noise = (fit.residual_energy - peak) / max(1, observation.size - len(fit.atoms) - 1)
+            if peak <= rule.threshold * max(noise, rule.least_noise):
                 break
-            if explainable_energy is not None and fit.atoms:
-                unexplained = explainable_energy - (energy - fit.residual_energy)
-                if unexplained > peak * (limit - len(fit.atoms)):
-                    break
+            unexplained = rule.explainable_energy - (energy - fit.residual_energy)
+            if fit.atoms and unexplained > peak * (rule.max_paths - len(fit.atoms)):
+                break
         fit = dictionary.fit(observation, [*fit.atoms, atom])
     return fit

@@ -1,6 +1,7 @@
 """Estimation on sampled signals: sharp paths by OMP, or a dense channel by a Wiener filter."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -65,7 +66,7 @@ def _fit_paths(
     """
     weights = survey.weights if survey else np.ones(len(window.offsets), np.float32)
     whitened = observation * weights
-    tolerated, explainable = math.inf, None
+    tolerated, explainable = math.inf, -math.inf
     if survey and may_be_dense:
         tolerated = survey.whitened_noise + _SIGNIFICANT_DEVIATIONS * whitened.size**0.5
         energy = energy_of(whitened)
@@ -73,9 +74,9 @@ def _fit_paths(
         explainable = energy - tolerated
     kind = PilotFrameDictionary if window.on_symbol_edge else OffGridDictionary
     dictionary = kind(window, weights, settings.squint, settings.track_clock)
-    fit = omp(
+    is_native = kind is OffGridDictionary
+    fit = (dictionary.pursue if is_native else partial(omp, dictionary=dictionary))(
         whitened,
-        dictionary,
         path_count=settings.path_count,
         false_alarm=settings.false_alarm,
         max_paths=_MAX_PATHS_OF_A_SPARSE_CHANNEL if may_be_dense else _MAX_PATHS,

@@ -42,7 +42,7 @@ struct Search {
           bins(2 * dictionary.symbols),
           fft(bins, false, row_len),
           padded(bins * row_len),
-          spectrum(bins * row_len),
+          spectrum(bins * row_len + 1),
           scores(bins * row_len) {}
 
     const size_t row_len, bins;
@@ -63,7 +63,7 @@ double select_atom(const PathModel& model, const Split& residual, Search& search
     const size_t cells = bins * row_len;
     float *score = search.scores.data(), top = 0;
 #pragma omp simd reduction(max : top)
-    for (size_t i = 0; i < cells; ++i) {  // an FftBuffer has a zero beyond its end
+    for (size_t i = 0; i < cells; ++i) {  // the spectrum has a zero beyond its end
         const float re = z[2 * i], im = z[2 * i + 1], sr = re + z[2 * i + 2],
                     si = im + z[2 * i + 3];
         const float alone = re * re + im * im, paired = kPairWeight * (sr * sr + si * si);

@@ -117,7 +117,7 @@ def test_a_missing_or_damaged_native_module(site, damage):
     for file in site.glob("gr_otfs_dse/_native/coding.*.so"):
         damage(file)
     finding = only_fault(doctor(site), "native modules")
-    assert "ldpc" in finding["detail"]
+    assert "coding" in finding["detail"]
     assert "--force-reinstall" in finding["fix"]
 
 

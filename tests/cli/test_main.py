@@ -89,9 +89,9 @@ def test_json_keeps_gnu_radios_log_off_standard_output(content):
     pytest.importorskip("gnuradio")
     result = python(
         "from gnuradio import gr; from gr_otfs_dse.cli import main\n"
-        "from gr_otfs_dse.radios import chain as flowgraph\n"
-        "run = flowgraph.run_chain\n"
-        "flowgraph.run_chain = lambda c, **_: (gr.logger('x').error('chatter'), run(c))\n"
+        "from gr_otfs_dse.radios import chain\n"
+        "run = chain.run_chain\n"
+        "chain.run_chain = lambda c, **k: (gr.logger('x').error('chatter'), run(c, **k))\n"
         "main.main(['loopback', 'in', '--json'])"
     )
     assert json.loads(result.stdout.splitlines()[-1])["packets_ok"] == 3

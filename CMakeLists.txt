@@ -23,6 +23,7 @@ foreach(module IN LISTS modules)
 endforeach()
 
 if(NOT SKBUILD)
+    add_subdirectory(cmake/notice)
     enable_testing()
     include(cmake/Tests.cmake)
 endif()

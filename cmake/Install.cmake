@@ -27,6 +27,10 @@ install(DIRECTORY python/gr_otfs_dse/ DESTINATION ${OTFS_PACKAGE_DIR}
 otfs_install_data(${OTFS_PACKAGE_DIR}/share/grc ${OTFS_PACKAGE_DIR}/share/examples)
 otfs_install_data(share/gnuradio/grc/blocks share/gnuradio/examples/otfs_dse)
 
+install(FILES cmake/gnuradio_alias.py DESTINATION ${GR_PYTHON_DIR}/gnuradio/otfs_dse RENAME __init__.py)
+install(FILES MANIFEST.yml DESTINATION share/gnuradio/manifests/otfs_dse
+    RENAME MANIFEST-${PROJECT_VERSION}.yml)
+
 # Lets importlib.metadata, and so `otfs-dse --version`, know the package.
 file(CONFIGURE OUTPUT METADATA
     CONTENT "Metadata-Version: 2.1\nName: ${PROJECT_NAME}\nVersion: ${PROJECT_VERSION}\n")

@@ -39,6 +39,54 @@ missing_packages() {
     pkg-config --exists pybind11 2>/dev/null || echo pybind11-dev
 }
 
+# What is installed, or else what apt would install; empty if neither is known.
+version_of() {
+    local found=
+    case $1 in
+    python3)
+        local base
+        base=$(gnuradio_python) && found=$("$base" -c 'import sys; print(sys.version.split()[0])')
+        ;;
+    *) found=$(pkg-config --modversion "${1%-dev}" 2>/dev/null) ;;
+    esac
+    if [[ -z $found && $(LC_ALL=C apt-cache policy "$1" 2>/dev/null) =~ Candidate:\ ([0-9]+:)?([0-9.]+) ]]
+    then
+        found=${BASH_REMATCH[2]}
+    fi
+    # A new system has no package lists yet, but its release tells which Python it comes with.
+    if [[ -z $found && $1 == python3 && -r ${OTFS_OS_RELEASE:=/etc/os-release} ]]; then
+        # shellcheck disable=SC1090
+        case $(source "$OTFS_OS_RELEASE" && echo "${UBUNTU_CODENAME:-${VERSION_CODENAME:-}}") in
+        focal) found=3.8 ;;
+        bullseye) found=3.9 ;;
+        jammy) found=3.10 ;;
+        esac
+    fi
+    echo "$found"
+}
+
+is_older() {
+    local -a has needs
+    local place
+    IFS=. read -ra has <<<"${1%%[!0-9.]*}"
+    IFS=. read -ra needs <<<"$2"
+    for place in "${!needs[@]}"; do
+        ((10#${has[place]:-0} == needs[place])) || return $((10#${has[place]:-0} > needs[place]))
+    done
+    return 1
+}
+
+refuse_an_old_system() {
+    local need found old=
+    for need in python3=3.11 pybind11-dev=2.10 libhwy-dev=1.0.3; do
+        found=$(version_of "${need%=*}") || true
+        if [[ -n $found ]] && is_older "$found" "${need#*=}"; then old+=", ${need%=*} $found"; fi
+    done
+    [[ -z $old ]] || fail "nothing was changed: this system has${old#,}. gr-otfs-dse needs" \
+        "Python 3.11, pybind11 2.10 and Highway 1.0.3 or later, as in Debian 12, Ubuntu 24.04 or" \
+        "radioconda; see docs/install.md"
+}
+
 install_packages() {
     (($#)) || return 0
     have apt-get || fail "this system has no apt. Install its equivalents of these Debian" \
@@ -116,6 +164,7 @@ set_up() {
     {
         if have flock; then flock 9; fi
         if ! is_ready "$stamp"; then
+            refuse_an_old_system
             # shellcheck disable=SC2046
             install_packages $(missing_packages)
             make_venv

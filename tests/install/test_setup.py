@@ -72,3 +72,47 @@ def test_cmake_names_every_missing_library_at_once(tmp_path):
     )
     assert done.returncode != 0
     assert "apt-get install libfftw3-dev libhwy-dev\n" in done.stderr
+
+
+JAMMY = {"python3": "3.10.6-1~22.04", "pybind11-dev": "2.9.1-2", "libhwy-dev": "0.16.0-2"}
+NOBLE = {"python3": "3.12.3-0ubuntu2", "pybind11-dev": "2.11.1-2", "libhwy-dev": "1.0.7-8.1"}
+
+
+def run_with_apt(machine, candidates, codename):
+    """Returns what the script said last, and whether it called apt-get."""
+    cases = "".join(f"{name}) echo '  Candidate: {it}';; " for name, it in candidates.items())
+    fake_program(machine / "bin", "apt-cache", f"case $2 in {cases}esac")
+    fake_program(machine / "bin", "apt-get", f"echo >{machine}/changed; exit 100")
+    fake_program(machine / "bin", "sudo", '[ "$1" = -n ] || exec "$@"')
+    (machine / "os-release").write_text(f"VERSION_CODENAME={codename}\n")
+    environment = {"PATH": str(machine / "bin"), "OTFS_OS_RELEASE": str(machine / "os-release")}
+    done = subprocess.run(
+        [machine / "scripts/run"], env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 2
+    return done.stderr.splitlines()[-1], (machine / "changed").exists()
+
+
+@pytest.mark.parametrize("candidates", [JAMMY, {}], ids=["with package lists", "without"])
+def test_ubuntu_22_04_is_refused_before_anything_changes(machine, candidates):
+    advice, changed = run_with_apt(machine, candidates, "jammy")
+    assert not changed and "has python3 3.10" in advice and "Python 3.11, pybind11 2.10" in advice
+
+
+@pytest.mark.parametrize("old", [None, *JAMMY])
+def test_only_what_is_too_old_is_named(machine, old):
+    advice, changed = run_with_apt(machine, NOBLE | ({old: JAMMY[old]} if old else {}), "noble")
+    assert changed == (old is None)
+    assert [name for name in JAMMY if f" {name} {JAMMY[name][:3]}" in advice] == [old] * bool(old)
+
+
+def test_cmake_names_a_library_that_is_too_old(tmp_path):
+    (tmp_path / "libhwy.pc").write_text("Name: libhwy\nDescription: old\nVersion: 0.16.0\n")
+    done = subprocess.run(
+        ["cmake", REPOSITORY, "-G", "Ninja", f"-DPython_EXECUTABLE={sys.executable}"],
+        cwd=tmp_path,
+        env=os.environ | {"PKG_CONFIG_PATH": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert "needs Highway 1.0.3 or later, and this system has 0.16.0" in done.stderr

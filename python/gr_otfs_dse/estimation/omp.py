@@ -53,7 +53,7 @@ class StoppingRule(NamedTuple):
 
     An atom is kept if its energy exceeds `threshold` times the noise variance, taken as the mean
     power of what it leaves and at least `least_noise`. The search also ends once `max_paths` atoms
-    evidently cannot account for the observation's `explainable_energy` (its energy above the noise).
+    evidently cannot account for `explainable_energy`, which is the energy above the noise.
     """
 
     max_paths: int

@@ -51,7 +51,7 @@ def check_install() -> list[Finding]:
     interpreter, numpy = _check_interpreter(), _check_numpy()
     findings = [interpreter, numpy, _check_native_modules()]
     if numpy.status == "ok":
-        findings.append(_check_packages())
+        findings.append(check_packages())
     if numpy.status == interpreter.status == "ok":
         findings.append(_check_gnuradio())
         if findings[-1].status == "ok":
@@ -127,7 +127,7 @@ def _check_native_modules() -> Finding:
     return Finding("native modules", "failed", loaded.text, libraries + _reinstall())
 
 
-def _check_packages() -> Finding:
+def check_packages() -> Finding:
     if _python(f"import {', '.join(_PACKAGES)}").ok:
         return Finding("Python packages", "ok", ", ".join(_PACKAGES))
     broken = [name for name in _PACKAGES if not _python(f"import {name}").ok]

@@ -1,6 +1,7 @@
 """Samples in, packets out."""
 
 import os
+import time
 from collections import deque
 from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -34,6 +35,11 @@ def _usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _timed(job: FrameJob, capture: Capture) -> tuple[FrameResult, float]:
+    start_s = time.perf_counter()
+    return job(capture), time.perf_counter() - start_s
+
+
 class Receiver:
     """A blind receiver: it is told the grid, and finds everything else in the samples.
 
@@ -49,6 +55,9 @@ class Receiver:
             instead of making `feed` wait. The counters tell of both.
         keep_symbols: Also hand out fully equalized symbols and the delay-Doppler response.
         estimator: The `method` of `estimate_channel`.
+
+    Attributes:
+        decoding_s: The wall time that the frames so far took, divided among the workers.
     """
 
     def __init__(
@@ -65,6 +74,7 @@ class Receiver:
         header_codeword(checked_grid(grid))  # refuses a grid that cannot carry the format
         self.grid, self.squint, self.live, self.keep_symbols = grid, squint, live, keep_symbols
         self.counters = Counters()
+        self.decoding_s = 0.0
         self._detector = chosen_detector(detector)[0]
         self._method = name_or_function("estimator", estimator, sampled_estimators())
         if workers is None:
@@ -73,7 +83,7 @@ class Receiver:
         self._pool: ThreadPoolExecutor | None = None
         self._search, self._reassembler = FrameSearch(grid), Reassembler()
         self._diagnosis = Diagnosis(grid)
-        self._running: deque[Future[FrameResult]] = deque()
+        self._running: deque[Future[tuple[FrameResult, float]]] = deque()
         self._finished: list[ReceivedFrame] = []
         keep_freed_memory()
 
@@ -152,17 +162,18 @@ class Receiver:
         is_late = self.live and behind > 0
         job = FrameJob(self.grid, estimator, self._detector, self.keep_symbols, is_late, self.live)
         if not self._workers:
-            self._deliver(job(capture))
+            self._deliver(*_timed(job, capture))
             return
         self._pool = self._pool or ThreadPoolExecutor(self._workers, "otfs-frame")
-        self._running.append(self._pool.submit(job, capture))
+        self._running.append(self._pool.submit(_timed, job, capture))
 
     def _collect(self, leave: int) -> None:
         """Deliver the frames that are done, and wait until at most `leave` are not."""
         while self._running and (len(self._running) > leave or self._running[0].done()):
-            self._deliver(self._running.popleft().result())
+            self._deliver(*self._running.popleft().result())
 
-    def _deliver(self, result: FrameResult) -> None:
+    def _deliver(self, result: FrameResult, took_s: float) -> None:
+        self.decoding_s += took_s / max(self._workers, 1)
         packets: list[Packet] = []
         report, counters = result.report, self.counters
         if result.header and result.payload:

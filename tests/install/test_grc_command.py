@@ -79,3 +79,9 @@ def test_refusals_take_one_line_and_leave_no_copy(grc, tmp_path, example, variab
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert cause in done.stderr
     assert not list(tmp_path.glob("*.grc"))
+
+
+def test_a_flowgraph_compiles_without_a_display(grc, tmp_path):
+    done = grc("paper_chain", "--compile", PATH=os.environ["PATH"], DISPLAY="", HOME=str(tmp_path))
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "otfs_blocks.IdealChannel(" in next(tmp_path.glob("*.py")).read_text()

@@ -91,6 +91,8 @@ class DelayDopplerDisplay(Display):
             axis.setLabel(label)
             axis.setPen("k")
             axis.setTextPen("k")
+        # pyqtgraph gives the bar's axis a fixed width, too small for a label beside the numbers.
+        self._colours.getAxis("right").setWidth(None)
         self._view: QtCore.QRectF | None = None
 
     def set_range_db(self, range_db: float) -> None:

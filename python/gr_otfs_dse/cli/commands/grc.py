@@ -20,6 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     names = ", ".join(_examples())
     parser.add_argument("example", nargs="?", help=f"a .grc file, or one of {names}")
     parser.add_argument("--list", action="store_true", help="list the examples, and stop")
+    parser.add_argument(
+        "--compile", action="store_true", help="write its Python file here with grcc; no window"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -30,10 +33,15 @@ def run(args: argparse.Namespace) -> int:
             out.row({"example": name, "file": file})
         return 0
     chosen = None if args.example is None else _find(args.example)
-    command = [sys.executable, _companion()]
-    if chosen is not None:
-        file = chosen if Path(args.example).is_file() else _local_copy(chosen, out)
-        command.append(str(file.absolute()))
+    if args.compile:
+        if chosen is None:
+            raise ValueError("--compile needs a .grc file or an example's name")
+        command = [sys.executable, _program("grcc"), "-o", os.curdir, str(chosen.absolute())]
+    else:
+        command = [sys.executable, _companion()]
+        if chosen is not None:
+            file = chosen if Path(args.example).is_file() else _local_copy(chosen, out)
+            command.append(str(file.absolute()))
     folders = [str(shipped.BLOCKS), os.environ.get("GRC_BLOCKS_PATH", "")]
     blocks_path = os.pathsep.join(filter(None, folders))
     # GRC runs flowgraphs with its own interpreter, so it is started with ours.
@@ -54,12 +62,17 @@ def _find(text: str) -> Path:
     return examples[name]
 
 
-def _companion() -> str:
+def _program(name: str) -> str:
     if importlib.util.find_spec("gnuradio") is None:
         raise ImportError(f"{sys.executable} cannot see GNU Radio")
-    companion = shutil.which("gnuradio-companion")
-    if companion is None:
-        raise OSError("gnuradio-companion is not on PATH")
+    program = shutil.which(name)
+    if program is None:
+        raise OSError(f"{name} is not on PATH")
+    return program
+
+
+def _companion() -> str:
+    companion = _program("gnuradio-companion")
     if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY"))):
         raise OSError("GRC needs a display, and DISPLAY is not set (over ssh, use ssh -X)")
     return companion

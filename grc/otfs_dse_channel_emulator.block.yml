@@ -45,6 +45,20 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if signal_power is None else 'none' }
+-   id: interferer
+    label: Interferer
+    category: Interferer
+    dtype: raw
+    default: "'none'"
+    options: ["'none'", "'tone'", "'band'", "'burst'", "'hopper'", "'chirp'"]
+    option_labels: [None, Tone, Band of noise, Wide bursts, Hopper, Chirp]
+    hide: ${ 'part' if interferer == 'none' else 'none' }
+-   id: interferer_level_db
+    label: Interferer Level (dB)
+    category: Interferer
+    dtype: real
+    default: '10'
+    hide: ${ 'part' if interferer == 'none' else 'none' }
 -   id: paths_file
     label: Paths File (CSV)
     category: Paths
@@ -112,6 +126,7 @@ asserts:
 - ${ 0 <= speed_kmh <= 30000 }
 - ${ snr_db is None or -200 <= snr_db <= 200 }
 - ${ seed >= 0 }
+- ${ -100 <= interferer_level_db <= 100 }
 - ${ signal_power is None or signal_power > 0 }
 - ${ not (paths and paths_file) }
 - ${ delay_spread_s is None or 0 <= delay_spread_s <= 1e-4 }
@@ -136,6 +151,8 @@ templates:
             seed=${seed},
             signal_power=${signal_power},
             paths_file=${paths_file},
+            interferer=${interferer},
+            interferer_level_db=${interferer_level_db},
             delay_spread_s=${delay_spread_s},
             k_factor_db=${k_factor_db},
             site_spacing_m=${site_spacing_m},
@@ -146,6 +163,7 @@ templates:
     - set_profile(${profile})
     - set_speed_kmh(${speed_kmh})
     - set_snr_db(${snr_db})
+    - set_interferer(${interferer}, ${interferer_level_db})
     - set_paths(${paths})
     - set_paths_file(${paths_file})
 
@@ -154,7 +172,7 @@ documentation: |-
 
     Input:
         Samples at the grid's sample rate.
-        control: a dictionary, or one (key . value) pair, with speed_kmh, snr_db, profile or paths (a dictionary of the vectors gain, delay_s and doppler_hz).
+        control: a dictionary, or one (key . value) pair, with speed_kmh, snr_db, profile, paths (a dictionary of the vectors gain, delay_s and doppler_hz) or interferer (a kind, or a dictionary of otfs.Interferer's fields).
 
     Output:
         Samples. The last echoes follow when the stream ends and after each tx_eob tag, which adds some tens of samples.
@@ -168,6 +186,7 @@ documentation: |-
         SNR: signal over noise power inside the occupied band. None adds no noise.
         Squint: Off keeps each path's delay fixed.
         Signal Power: the input's mean power. None measures it, not counting silence; there is then no noise before the first signal.
+        Interferer: a kind, at Interferer Level over the signal's power while it is on; both can change while running. For its place, width and duty, write otfs.Interferer('band', level_db=20, offset_hz=1e6, bandwidth_hz=125e3, duty=0.5), or a list of them; these have their own levels.
         Paths File: a table with the columns delay_s,doppler_hz,gain_db,phase_deg, used in place of the profile.
         Paths: the same as a list, such as [otfs.Path(gain=0.8j, delay_s=1e-6, doppler_hz=1500)]. Listed paths drift apart for ever; profiles do not.
         Profile tab: each setting applies to the profiles that have it, and None takes the default: 300 ns for TDL-A to C and 100 ns for the other TDLs; K 10 dB; sites 1000 m apart and 50 m from the track (SFN: 700 m and 150 m); an orbit of 600 km, starting at 30 degrees (90 is overhead).

@@ -11,6 +11,7 @@ import pmt
 
 from .._files import FileName
 from ..channel import emulator as link
+from ..channel.interferer import USUAL_LEVEL_DB, Interferer, Interferers, checked_interferers
 from ..channel.listed_paths import checked_paths
 from ..channel.path import Path
 from ..channel.paths_file import read_paths
@@ -33,8 +34,8 @@ class ChannelEmulator(HierBlock):
     Tags keep their offsets, plus any drift that all paths share. The last echoes come out when the
     stream ends and after each tx_eob tag, which adds some tens of samples.
 
-    "control" takes a dictionary or a pair with speed_kmh, snr_db, profile or paths. "truth" gives
-    the true channel once in each frame's duration.
+    "control" takes a dictionary or a pair with speed_kmh, snr_db, profile, paths or interferer.
+    "truth" gives the true channel once in each frame's duration.
 
     Args:
         profile: One of `otfs.PROFILES`, or an `otfs.channel_profile`, which has its own speed.
@@ -42,6 +43,8 @@ class ChannelEmulator(HierBlock):
         paths: A list of `Path` to use in place of the profile.
         signal_power: The input's mean power. None measures it, not counting silence.
         paths_file: A CSV file of paths to use in place of the profile.
+        interferer: An `otfs.Interferer` or a kind's name, or a list of them.
+        interferer_level_db: The level of the kinds that are given by name.
         delay_spread_s: This and the settings after it are those of `otfs.channel_profile`. Each
             applies to the profiles that have it.
     """
@@ -58,6 +61,8 @@ class ChannelEmulator(HierBlock):
         signal_power: float | None = None,
         *,
         paths_file: FileName = "",
+        interferer: Interferers = None,
+        interferer_level_db: float = USUAL_LEVEL_DB,
         delay_spread_s: float | None = None,
         k_factor_db: float | None = None,
         site_spacing_m: float | None = None,
@@ -83,6 +88,7 @@ class ChannelEmulator(HierBlock):
         self.set_speed_kmh(speed_kmh)
         self.set_profile(profile)
         self.set_snr_db(snr_db)
+        self.set_interferer(interferer, interferer_level_db)
         self.set_paths(read_paths(paths_file) if paths_file else paths)
         outlet = _Outlet(grid)
         intake = _Intake(grid, self._settings, outlet)
@@ -104,6 +110,10 @@ class ChannelEmulator(HierBlock):
 
     def set_snr_db(self, snr_db: float | None) -> None:
         self._settings.set_snr_db(snr_db)
+
+    def set_interferer(self, interferer: Interferers, level_db: float = USUAL_LEVEL_DB) -> None:
+        """Replace the interferers. `level_db` is for the kinds that are given by name."""
+        self._settings.set_interferer(checked_interferers(interferer, level_db))
 
     def set_profile(self, profile: str | ChannelProfile) -> None:
         """Fade into a profile, leaving any listed paths."""
@@ -131,6 +141,7 @@ class _Settings:
         self._profile_settings = profile_settings
         self._profile = channel_profile("awgn")
         self._snr_db: float | None = None
+        self._interferers: tuple[Interferer, ...] = ()
         self.restart()
 
     def restart(self) -> None:
@@ -141,6 +152,7 @@ class _Settings:
                 self._grid.carrier_hz,
                 snr_db=self._snr_db,
                 bandwidth_hz=self._grid.bandwidth_hz,
+                interferer=self._interferers,
                 **self._fixed,
             )
 
@@ -153,6 +165,12 @@ class _Settings:
         with self.lock:
             self.emulator.set_snr_db(snr_db)
             self._snr_db = snr_db
+
+    def set_interferer(self, interferer: Interferers) -> None:
+        with self.lock:
+            interferers = checked_interferers(interferer)
+            self.emulator.set_interferer(interferers)
+            self._interferers = interferers
 
     def set_profile(self, profile: str | ChannelProfile) -> None:
         with self.lock:
@@ -178,6 +196,9 @@ class _Settings:
             "paths": lambda fields: self.set_paths(fields and _paths_from(fields)),
             "speed_kmh": self.set_speed_kmh,
             "snr_db": self.set_snr_db,
+            "interferer": lambda given: self.set_interferer(
+                Interferer(**given) if isinstance(given, dict) else given
+            ),
         }
         changes = from_pmt(message)
         if not isinstance(changes, dict) or changes.keys() - setters:

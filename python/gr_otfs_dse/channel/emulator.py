@@ -10,6 +10,7 @@ from .._arrays import ComplexArray
 from .._checks import real_number, whole_number
 from .._native.channel import MAX_SEGMENT_LEN, MIN_SEGMENT_LEN, Segment
 from .history import History
+from .interferer import InterferenceSource, Interferers, checked_interferers
 from .listed_paths import ListedPaths
 from .path import Path
 from .power_meter import BLOCK_LEN, PowerMeter
@@ -39,6 +40,7 @@ class ChannelEmulator:
         bandwidth_hz: The occupied band. None is the whole sample rate.
         squint: False keeps each path's delay fixed, as the narrowband model does.
         seed: Chooses the noise and a profile's random draws.
+        interferer: An `Interferer` or a kind's name, or a list of them, to add to the output.
     """
 
     def __init__(
@@ -52,6 +54,7 @@ class ChannelEmulator:
         bandwidth_hz: float | None = None,
         squint: bool = True,
         seed: int = 0,
+        interferer: Interferers = None,
     ) -> None:
         self.sample_rate_hz = real_number("sample_rate_hz", sample_rate_hz, 1e-3, 1e12)
         self._radio = Radio(real_number("carrier_hz", carrier_hz, 1e-3, 1e15), bool(squint))
@@ -67,6 +70,7 @@ class ChannelEmulator:
         self._seed = whole_number("seed", seed, 0, 2**64 - 1)
         self._noise_key = int(np.random.SeedSequence(self._seed).generate_state(1, np.uint64)[0])
         self.set_snr_db(snr_db)
+        self.set_interferer(interferer)
 
         self._input = History()
         self._output_count = 0
@@ -162,6 +166,14 @@ class ChannelEmulator:
         else:
             self._snr_db = None
 
+    def set_interferer(self, interferer: Interferers) -> None:
+        """Replace the interferers from the next output sample on. None removes them."""
+        rates_hz = self.sample_rate_hz, self.sample_rate_hz / self._oversampling
+        self._interference = [
+            InterferenceSource(each, *rates_hz, self._seed, number)
+            for number, each in enumerate(checked_interferers(interferer))
+        ]
+
     def set_speed_kmh(self, speed_kmh: float) -> None:
         """Reach a new speed over 0.1 s of signal. Listed paths keep their own Dopplers."""
         self._timeline.change_speed(self._change_time_s, checked_speed_kmh(speed_kmh) / 3.6)
@@ -195,6 +207,9 @@ class ChannelEmulator:
         segment = self._current_segment()
         output = output[: self._segment_stop - self._output_count]
         segment.render(self._input.samples, self._input.start, self._output_count, output)
+        for source in self._interference:
+            parts = source.samples(self._output_count, len(output)).view(np.float32)
+            output += (parts * np.float32(math.sqrt(self._signal_power))).view(np.complex64)
         self._output_count += len(output)
         needed = self._output_count - segment.max_lag - _SPARE_HISTORY_LEN
         self._input.forget_before(min(needed, self._metered_count) if self._meter else needed)

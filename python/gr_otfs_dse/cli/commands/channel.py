@@ -17,7 +17,12 @@ from ...channel.power_meter import PowerMeter
 from ...recordings.formats.datatypes import names_datatype
 from ...recordings.recording import Recording
 from ...recordings.writer import write_recording
-from ..options.channel import add_channel_options, channel_from
+from ..options.channel import (
+    add_channel_options,
+    add_interferer_options,
+    channel_from,
+    interferers_from,
+)
 from ..options.common import add_grid_options, hertz, output_file, positive
 from ..options.recording import add_recording_options, recording_from
 from ..output import Output, progress, warn
@@ -40,12 +45,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="HZ",
         help="the occupied band that --snr refers to (default: the grid's)",
     )
+    add_interferer_options(parser)
     add_grid_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     out = Output(args)
-    channel = channel_from(args)
+    channel, (interferer,) = channel_from(args), interferers_from(args)
     recording, grid, sample_rate_hz = recording_from(args)
     inputs = (*recording.files, *([args.paths] if args.paths else []))
     check_output(args.output, inputs)
@@ -61,11 +67,13 @@ def run(args: argparse.Namespace) -> int:
             bandwidth_hz=bandwidth_hz,
             squint=args.squint,
             seed=args.seed,
+            interferer=interferer,
         )
 
     # A pipe can be read only once, so there the emulator follows the power as it goes.
-    emulator = emulator_for(0.0 if args.snr_db is None else None)
-    if args.snr_db is not None and recording.sample_count is not None:
+    needs_power = args.snr_db is not None or interferer is not None
+    emulator = emulator_for(None if needs_power else 0.0)
+    if needs_power and recording.sample_count is not None:
         emulator = emulator_for(_signal_power(recording))
     with write_recording(
         args.output,

@@ -25,7 +25,12 @@ from ...recordings.delivery import open_delivery
 from ...waveform.grid import Grid
 from ...waveform.naming import grid_name
 from ..delivery import finish_delivery
-from ..options.channel import add_channel_options, channel_from
+from ..options.channel import (
+    add_channel_options,
+    add_interferer_options,
+    channel_from,
+    interferers_from,
+)
 from ..options.common import add_grid_options, grid_from, input_file, output_file
 from ..options.modem import (
     add_receiver_options,
@@ -49,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_picture_options(parser, default=f"{_PICTURE}, if there is no FILE")
     add_channel_options(parser, default_profile="paper")
     parser.set_defaults(snr_db=_SNR_DB)
+    add_interferer_options(parser)
     add_transmitter_options(parser)
     add_receiver_options(parser)
     add_grid_options(parser)
@@ -80,6 +86,7 @@ def run(args: argparse.Namespace) -> int:
         snr_db=args.snr_db,
         squint=args.squint,
         seed=args.seed,
+        interferer=interferers_from(args)[0],
         signal_power=modem.signal_power,
     )
     receiver = blocks.Receiver(
@@ -125,6 +132,8 @@ def _title(
         medium = f"profile {channel.name}{speed}"
     else:
         medium = f"the paths in {one_line(args.paths)}"
+    if interferer := interferers_from(args)[0]:
+        medium += f", beside a {interferer.kind} at {interferer.level_db:+g} dB"
     link = f"{args.modulation} {args.code_rate}, {grid_name(grid)}"
     return f"{size:,} bytes as {link}, through {medium}, SNR {args.snr_db:g} dB"
 

@@ -1,11 +1,13 @@
 """The options that describe a channel, for the commands that emulate one."""
 
 import argparse
+import itertools
 
+from ...channel.interferer import INTERFERERS, Interferer
 from ...channel.path import Path
 from ...channel.paths_file import COLUMNS, read_paths
 from ...channel.profiles import PROFILES, ChannelProfile, channel_profile, profile_name
-from .common import count, decibels, kmh, quantity, seconds
+from .common import choice, count, decibels, hertz, kmh, quantity, seconds
 
 _metres = quantity("m", small=False)
 # Each profile setting's option, type, placeholder and help.
@@ -17,6 +19,50 @@ _SETTINGS = {
     "altitude_m": ("--altitude", _metres, "M", "orbit height of leo and ntn-*: 600km"),
     "elevation_deg": ("--elevation", quantity("deg"), "DEG", "a pass's start: 0 rising, 90 zenith"),
 }
+
+
+def _share(text: str) -> float:
+    return quantity()(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+
+
+_INTERFERER_SETTINGS = {
+    "level_db": ("--interferer-level", decibels, "DB", "over the signal, while on (default: 10)"),
+    "offset_hz": ("--interferer-offset", hertz, "HZ", "its centre, from the carrier"),
+    "bandwidth_hz": ("--interferer-width", hertz, "HZ", "its bandwidth"),
+    "duty": ("--interferer-duty", _share, "SHARE", "of each period that it is on: 0.16 or 16%%"),
+    "period_s": ("--interferer-period", seconds, "TIME", "between bursts, hops or sweeps: 2.5ms"),
+}
+
+
+def add_interferer_options(parser: argparse.ArgumentParser, several: bool = False) -> None:
+    """Add what `interferers_from` reads. With `several`, each option takes a list to sweep."""
+    add = parser.add_argument_group("interferer (defaults follow the kind and grid)").add_argument
+    kinds = (*INTERFERERS, "none")
+    many: dict = {"nargs": "+" if several else 1}
+    add("--interferer", metavar="KIND", help=", ".join(kinds), **choice(kinds), **many)
+    for name, (flag, kind, metavar, text) in _INTERFERER_SETTINGS.items():
+        add(flag, dest=f"interferer_{name}", type=kind, metavar=metavar, help=text, **many)
+
+
+def interferers_from(args: argparse.Namespace) -> list[Interferer | None]:
+    """One for each combination of the options' values; [None] without --interferer."""
+    flags = {name: setting[0] for name, setting in _INTERFERER_SETTINGS.items()}
+    given = {name: values for name in flags if (values := getattr(args, f"interferer_{name}"))}
+    if given and not args.interferer:
+        raise ValueError(f"{flags[next(iter(given))]} needs --interferer KIND")
+    try:
+        return [
+            None if kind == "none" else Interferer(kind, **dict(zip(given, values, strict=True)))
+            for kind, *values in itertools.product(args.interferer or ["none"], *given.values())
+        ]
+    except ValueError as error:
+        raise ValueError(_with_flags(str(error).replace("an interferer's ", ""), flags)) from None
+
+
+def _with_flags(text: str, flags: dict[str, str]) -> str:
+    for setting, flag in flags.items():
+        text = text.replace(setting, flag)
+    return text
 
 
 def add_channel_options(
@@ -51,7 +97,4 @@ def channel_from(args: argparse.Namespace) -> list[Path] | ChannelProfile:
     try:
         return channel_profile(name, **given)
     except ValueError as error:
-        text = str(error)
-        for setting, flag in flags.items():
-            text = text.replace(setting, flag)
-        raise ValueError(text) from None
+        raise ValueError(_with_flags(str(error), flags)) from None

@@ -11,10 +11,12 @@ import numpy as np
 from ..._arrays import ComplexArray, RealArray
 from ...channel.emulator import ChannelEmulator
 from ...channel.ideal_channel import on_grid_paths, white_noise
+from ...channel.interferer import InterferenceSource, Interferer
 from ...channel.path import Path
 from ...channel.profiles import ChannelProfile, paper_paths
 from ...channel.scene import Motion, Radio, Rays, Scene
 from ...framing.format import Scheme
+from ...waveform.transforms import wigner
 from ..point import Point
 from .payload import Payload
 
@@ -82,6 +84,32 @@ class Draw:
     @remembered
     def noise(self, stream: str) -> ComplexArray:
         return white_noise(self.rng(stream), self.grid.shape)
+
+    @remembered
+    def sample_noise(self, count: int) -> ComplexArray:
+        return white_noise(self.rng("noise"), (count,))
+
+    @remembered
+    def _interference(self, interferer: Interferer, count: int) -> ComplexArray:
+        rates_hz = self.grid.sample_rate_hz, self.grid.bandwidth_hz
+        return InterferenceSource(interferer, *rates_hz, self.emulator_seed).samples(0, count)
+
+    def disturbed(self, samples: ComplexArray, signal_power: float, point: Point) -> ComplexArray:
+        """A stream with the point's noise and interferer, set against `signal_power`."""
+        variance = signal_power * 10 ** (-point.snr_db / 10)
+        variance *= self.grid.sample_rate_hz / self.grid.bandwidth_hz
+        samples = samples + self.sample_noise(len(samples)) * np.float32(math.sqrt(variance))
+        if point.interferer is not None:
+            scale = np.float32(math.sqrt(signal_power))
+            samples += self._interference(point.interferer, len(samples)) * scale
+        return samples
+
+    def beside_interferer(self, frames: ComplexArray, point: Point) -> list[ComplexArray]:
+        """The subcarriers of [frames, frame_len] clean samples, after noise and the interferer."""
+        grid = point.sent_grid
+        cell_power = point.noise_variance * 10 ** (point.snr_db / 10)
+        samples = self.disturbed(frames.ravel(), cell_power * grid.delay_bins / grid.fft_len, point)
+        return list(wigner(samples.reshape(frames.shape), grid))
 
     @remembered
     def payload(self, scheme: Scheme) -> Payload:

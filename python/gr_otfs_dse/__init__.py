@@ -17,6 +17,7 @@ _EXPORTS = {
     "channel.path": ["Path"],
     "channel.paths_file": ["read_paths"],
     "channel.profiles": ["PROFILES", "channel_profile", "paper_paths"],
+    "channel.interferer": ["Interferer"],
     "channel.emulator": ["ChannelEmulator"],
     "channel.closed_forms": [
         "frequency_response",

@@ -28,8 +28,22 @@ _NUMBERS = {
     "speed_kmh": ("Speed (km/h)", "{:g} km/h"),
     "delay_bins": ("Subcarriers M", "M = {}"),
     "doppler_bins": ("Symbols N", "N = {}"),
+    "interferer_level_db": ("Interferer over signal (dB)", "at {:+g} dB"),
+    "interferer_offset_hz": ("Interferer's offset (Hz)", "offset {:g} Hz"),
+    "interferer_bandwidth_hz": ("Interferer's width (Hz)", "{:g} Hz wide"),
+    "interferer_duty": ("Interferer's duty", "duty {:g}"),
+    "interferer_period_s": ("Interferer's period (s)", "every {:g} s"),
 }
-_CHOICES = ("model", "waveform", "channel", "estimator", "detector", "modulation", "code_rate")
+_CHOICES: tuple[str, ...] = (
+    "model",
+    "waveform",
+    "channel",
+    "estimator",
+    "detector",
+    "modulation",
+    "code_rate",
+)
+_CHOICES += ("interferer",)
 _DASHES = ("-", "--", ":", "-.")
 _MARKERS = "os^vDPX*"
 
@@ -38,10 +52,11 @@ def varying_settings(rows: Rows) -> list[str]:
     """The settings that tell the rows apart, without those that only follow from others."""
 
     def distinct(names: Sequence[str]) -> int:
-        return len({tuple(row[name] for name in names) for row in rows})
+        return len({tuple(row.get(name) for name in names) for row in rows})
 
     noise = sorted(("ebn0_db", "snr_db", "pilot_snr_db"), key=lambda name: _oddness(rows, name))
     order = [*_CHOICES, "speed_kmh", "delay_bins", "doppler_bins", *noise]
+    order += [name for name in _NUMBERS if name.startswith("interferer")]
     chosen = [name for name in order if distinct([name]) > 1]
     for name in reversed(chosen[:]):
         others = [other for other in chosen if other != name]
@@ -56,6 +71,8 @@ def _oddness(rows: Rows, name: str) -> int:
 
 
 def _words(row: Mapping[str, Any], name: str) -> str:
+    if row[name] is None:
+        return ""
     if name in _NUMBERS:
         return _NUMBERS[name][1].format(row[name])
     if name in ("waveform", "modulation"):
@@ -97,7 +114,7 @@ def draw_curves(axes: "Axes", rows: Rows, across: str, measure: str) -> None:
             marker=_MARKERS[colour % len(_MARKERS)],
             markersize=5,
             fillstyle="none",
-            label=", ".join(key) + errorless,
+            label=", ".join(filter(None, key)) + errorless,
         )
     if logarithmic and any(row[measure] for row in rows):
         axes.set_yscale("log")
@@ -141,6 +158,13 @@ def sweep_figure(rows: Rows) -> "Figure":
     """A panel for each thing measured, against the number that takes the most values."""
     swept = [name for name in _NUMBERS if name in varying_settings(rows)] or ["ebn0_db"]
     across = max(swept, key=lambda name: len({row[name] for row in rows}))
+    # A row with no interferer is a level line along an interferer's axis.
+    places = {row[across] for row in rows} - {None}
+    rows = [
+        {**row, across: place}
+        for row in rows
+        for place in (places if row[across] is None else [row[across]])
+    ]
     coded = any(row["code_rate"] != "uncoded" or row["model"] == "modem" for row in rows)
     measures = [name for name in ("ber", "nmse") if any(row[name] for row in rows)]
     measures += ["per", "goodput_bps"] if coded and any(row["packets"] for row in rows) else []
@@ -148,7 +172,8 @@ def sweep_figure(rows: Rows) -> "Figure":
     figure, panels = new_figure(*((2, 2) if len(measures) == 4 else (len(measures), 1)))
     for axes, measure in zip(panels, measures, strict=True):
         draw_curves(axes, rows, across, measure)
-    fixed = [name for name in (*_CHOICES, "speed_kmh") if len({row[name] for row in rows}) == 1]
+    fixed = [name for name in (*_CHOICES, "speed_kmh") if len({row.get(name) for row in rows}) == 1]
+    fixed = [name for name in fixed if name in rows[0]]
     figure.suptitle(", ".join(_words(rows[0], name) for name in fixed), fontsize=10)
     return figure
 

@@ -5,6 +5,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 from .._checks import one_of, real_number, whole_number
+from ..channel.interferer import Interferer, checked_interferers
 from ..channel.listed_paths import checked_paths
 from ..channel.path import Path, max_doppler_hz
 from ..channel.profiles import SETTING_RANGES, ChannelProfile, channel_profile
@@ -82,12 +83,14 @@ class Point:
     refine: bool = None  # type: ignore[assignment]
     packet_bytes: int = DEFAULT_PACKET_BYTES
     seed: int = 0
+    interferer: Interferer | None = None
 
     def __post_init__(self) -> None:
         self._settle_receiver()
         self._settle_grid()
         self._settle_channel()
         self._settle_noise()
+        self._settle_interferer()
         self._set(
             packet_bytes=whole_number("packet_bytes", self.packet_bytes, 1, MAX_PACKET_BYTES),
             seed=whole_number("seed", self.seed, 0, 2**64 - 1),
@@ -196,6 +199,14 @@ class Point:
                 raise ValueError(
                     f"pilot_snr_db {pilot_snr_db:g} is too far from the data's SNR, {snr_db:.0f} dB"
                 ) from None
+
+    def _settle_interferer(self) -> None:
+        interferer = next(iter(checked_interferers([self.interferer or "none"])), None)
+        if interferer is not None:
+            if self.model == "ideal":
+                raise ValueError("an interferer needs model sampled or modem, not ideal")
+            interferer = interferer.settled(self.grid.sample_rate_hz, self.grid.bandwidth_hz)
+        self._set(interferer=interferer)
 
     def profile(self, **settings: float) -> ChannelProfile:
         """The named channel; the point's own settings override `settings`."""

@@ -6,10 +6,11 @@ import json
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
 from .._files import FileName, atomic_output, check_output
+from ..channel.interferer import Interferer
 from ..waveform.pilots import pilot_layout
 from .plots import PICTURE_SUFFIXES, save_figure, sweep_figure
 from .point import Point
@@ -21,8 +22,11 @@ VERSION = 1
 SUFFIXES = (".csv", ".json", *PICTURE_SUFFIXES)
 
 
-def result_row(point: Point, tally: Tally) -> Row:
-    """The point's settings, then what was measured. None marks what was not."""
+def result_row(point: Point, tally: Tally, crowded: bool = False) -> Row:
+    """The point's settings, then what was measured. None marks what was not.
+
+    In a `crowded` sweep, where some point has an interferer, every row has its columns.
+    """
     pilot_snr_db = point.pilot_snr_db
     if pilot_snr_db is None:
         pilot_energy = pilot_layout(point.grid).amplitude ** 2
@@ -34,6 +38,10 @@ def result_row(point: Point, tally: Tally) -> Row:
     row |= dict(point.channel_settings) | asdict(point.grid)
     for name in ("speed_kmh", "unit_power", "squint", "packet_bytes", "seed", "ebn0_db", "snr_db"):
         row[name] = getattr(point, name)
+    if crowded or point.interferer:
+        row["interferer"] = point.interferer.kind if point.interferer else "none"
+        for field in fields(Interferer)[1:]:
+            row[f"interferer_{field.name}"] = getattr(point.interferer, field.name, None)
     row |= {
         "pilot_snr_db": pilot_snr_db,
         "frames": tally.frames,

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias, TypeVar
 from .._checks import whole_number
 from .._files import FileName
 from ..channel.ideal_assumptions import AssumptionWarning, warn_outside_ideal_pulses
+from ..channel.interferer import Interferer
 from ..channel.path import Path, max_doppler_hz
 from ..plugins.own_function import OwnFunction, Part, name_or_function
 from ..waveform.grid import Grid
@@ -37,6 +38,7 @@ def sweep(
     grid: OneOrMore[Grid] | None = None,
     channel: OneOrMore[str] | Sequence[Path] = "paper",
     speed_kmh: OneOrMore[float] | None = None,
+    interferer: OneOrMore[Interferer | str | None] = None,
     pilot_snr_db: OneOrMore[float] | None = None,
     ebn0_db: OneOrMore[float] | None = None,
     snr_db: OneOrMore[float] | None = None,
@@ -65,6 +67,7 @@ def sweep(
             that of `code_rate`, depend on the model.
         channel: Names of emulator profiles, or one list of `Path`.
         speed_kmh: For a profile. Default 500.
+        interferer: An `Interferer` or a kind's name, for "sampled" and "modem".
         pilot_snr_db: |x_p|^2 / sigma^2. Default 45 for "ideal", otherwise the grid's own pilot.
         ebn0_db: Data symbols' energy per information bit over the noise density. Default 20.
         snr_db: In place of `ebn0_db`: signal power over noise power in the occupied band.
@@ -89,6 +92,7 @@ def sweep(
         code_rate=code_rate,
         estimator=_parts("estimator", estimator, estimator_names()),
         detector=_parts("detector", detector, detector_names()),
+        interferer=interferer,
         pilot_snr_db=pilot_snr_db,
         ebn0_db=DEFAULT_EBN0_DB if ebn0_db is None and snr_db is None else ebn0_db,
         snr_db=snr_db,
@@ -111,7 +115,8 @@ def sweep(
         checkpoint=checkpoint,
         progress=progress,
     )
-    return [result_row(point, tallies[point]) for point in points]
+    crowded = any(point.interferer for point in points)
+    return [result_row(point, tallies[point], crowded) for point in points]
 
 
 def combinations(**settings: Any) -> list[Point]:

@@ -28,7 +28,12 @@ from ...simulation.results import SUFFIXES, Row, checked_suffix, save_results
 from ...simulation.sweeps import DEFAULT_FRAMES, sweep
 from ...waveform.qam import MODULATIONS
 from ..options import parts
-from ..options.channel import add_channel_options, channel_from
+from ..options.channel import (
+    add_channel_options,
+    add_interferer_options,
+    channel_from,
+    interferers_from,
+)
 from ..options.common import add_grid_options, choice, count, decibels, grid_from, kmh
 from ..options.running import add_running_options, running
 from ..output import Output
@@ -43,6 +48,7 @@ _PASSED_IF_GIVEN = (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.conflict_handler = "resolve"  # the shared options that a sweep takes several of
     add_channel_options(parser, default_profile="paper")
+    add_interferer_options(parser, several=True)
     add_grid_options(parser)
     add = parser.add_argument_group("swept settings").add_argument
 
@@ -125,6 +131,7 @@ def sweep_settings(args: argparse.Namespace) -> dict[str, Any]:
     return given(_PASSED_IF_GIVEN) | {
         "grid": [grid_from(with_one(doppler_bins=n, delay_bins=m)) for n, m in sizes],
         "channel": channel.name if isinstance(channel, ChannelProfile) else channel,
+        "interferer": interferers_from(args),
         "channel_settings": given(SETTING_RANGES),
     }
 
@@ -139,7 +146,7 @@ def _print(rows: list[Row], out: Output) -> None:
     timed = any(row["goodput_bps"] is not None for row in rows)
 
     def cells(row: Row) -> list[str]:
-        line = [v if isinstance(v := row[name], str) else f"{round(v, 2):g}" for name in settings]
+        line = [_setting(row[name]) for name in settings]
         line.append(str(row["frames"]))
         for name in measures:
             line.append(_scientific(row[name]))
@@ -149,6 +156,12 @@ def _print(rows: list[Row], out: Output) -> None:
 
     headings = [*settings, "frames", measures[0], "95% interval", *measures[1:]]
     out.table(headings + ["goodput Mbit/s"] * timed, map(cells, rows))
+
+
+def _setting(value: str | float | None) -> str:
+    if isinstance(value, str | None):
+        return value or "-"
+    return f"{round(value, 2) if abs(value) >= 0.1 else value:.6g}"
 
 
 def _scientific(value: float | None) -> str:

@@ -13,7 +13,7 @@ from ...channel.closed_forms import (
     unchecked_ideal_kernel,
     unchecked_ideal_response,
 )
-from ...channel.random_paths import PAPER_PATH_COUNT
+from ...channel.profiles import PAPER_PATH_COUNT
 from ...detection.linear import LinearDetector
 from ...detection.table import chosen_detector
 from ...estimation.channel import Estimator

@@ -1,12 +1,9 @@
 """Model "modem": packets through the transmitter, the emulator and the blind receiver."""
 
-import math
-
 import numpy as np
 
 from ..._arrays import ComplexArray
 from ...channel.emulator import Channel, ChannelEmulator
-from ...channel.ideal_channel import white_noise
 from ...framing.format import PACKET_OVERHEAD_BYTES, Scheme
 from ...modem.receiver import Receiver
 from ...modem.transmitter import Transmitter
@@ -22,9 +19,7 @@ class ModemLink(Draw):
 
     def run(self, point: Point) -> Outcome:
         packets, clean, transmitter = self._arriving(point.scheme, point.packet_bytes)
-        variance = transmitter.signal_power * 10 ** (-point.snr_db / 10)
-        variance *= self.grid.sample_rate_hz / self.grid.bandwidth_hz
-        samples = clean + self._sample_noise(len(clean)) * np.float32(math.sqrt(variance))
+        samples = self.disturbed(clean, transmitter.signal_power, point)
         with Receiver(
             self.grid, detector=point.detector, estimator=point.estimator, workers=0
         ) as receiver:
@@ -37,10 +32,6 @@ class ModemLink(Draw):
             delivered_bits=8 * sum(len(payload) for _, payload in good),
             duration_s=transmitter.frame_len / self.grid.sample_rate_hz,
         )
-
-    @remembered
-    def _sample_noise(self, count: int) -> ComplexArray:
-        return white_noise(self.rng("noise"), (count,))
 
     @remembered
     def _arriving(

@@ -27,16 +27,15 @@ from .payload import Payload
 class SampledLink(Draw):
     def run(self, point: Point) -> Outcome:
         grid, payload = point.sent_grid, self.payload(point.scheme)
-        arriving = self._arriving(point.waveform, point.scheme, grid)
-        deviation = np.float32(math.sqrt(point.noise_variance))
-        received = arriving[-1] + deviation * self.noise("noise")
+        frames = self._received(point)
+        received = frames[-1]
         truth = replace(self._truth(), noise_variance=point.noise_variance)
         if point.estimator == "perfect":
             estimate = truth
         elif point.estimator == "perfect-no-squint":
             estimate = replace(truth, squint=False, clock_offset=None)
         elif grid.pilot == "frame":
-            estimate = _estimate(arriving[0] + deviation * self.noise("pilot noise"), point)
+            estimate = _estimate(frames[0], point)
         else:
             estimate = _estimate(received, point)
         if grid.pilot == "frame":
@@ -48,6 +47,15 @@ class SampledLink(Draw):
             outcome = payload.outcome(bits, point.packet_bytes)
         nmse = 0.0 if point.estimator == "perfect" else response_nmse(estimate, truth, grid)
         return outcome._replace(nmse=nmse)
+
+    def _received(self, point: Point) -> list[ComplexArray]:
+        """[N, M] subcarriers, as the receiver has them: any pilot frame, then the data frame."""
+        sent = point.waveform, point.scheme, point.sent_grid
+        if point.interferer is not None:
+            return self.beside_interferer(self._arriving_samples(*sent), point)
+        arriving, deviation = self._arriving(*sent), np.float32(math.sqrt(point.noise_variance))
+        streams = ("pilot noise", "noise")[-len(arriving) :]
+        return [a + deviation * self.noise(s) for a, s in zip(arriving, streams, strict=True)]
 
     @remembered
     def _carrier_offset_hz(self) -> float:
@@ -72,6 +80,11 @@ class SampledLink(Draw):
 
         The matched filter keeps white noise white, so one pass serves every noise level.
         """
+        return wigner(self._arriving_samples(waveform, scheme, grid), grid)
+
+    @remembered
+    def _arriving_samples(self, waveform: str, scheme: Scheme, grid: Grid) -> ComplexArray:
+        """[frames, frame_len] samples without noise."""
         data, layout = self.payload(scheme).data, pilot_layout(grid)
         frame = isfft(layout.place(data)) if waveform == "otfs" else ofdm_layout(grid).place(data)
         sent = [isfft(layout.pilot_frame()), frame] if grid.pilot == "frame" else [frame]
@@ -80,7 +93,7 @@ class SampledLink(Draw):
         samples = emulator.apply(heisenberg(np.array(sent), grid).ravel())
         if cycles := self._carrier_offset_hz() / grid.sample_rate_hz:
             samples *= np.exp(-2j * np.pi * cycles * np.arange(len(samples)))
-        return wigner(samples.reshape(len(sent), -1), grid)
+        return samples.reshape(len(sent), -1)
 
 
 def _estimate(received: ComplexArray, point: Point) -> ChannelEstimate:

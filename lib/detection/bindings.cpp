@@ -1,6 +1,8 @@
 // Checks shapes and calls the equalizers' kernels.
 #include "common/arrays.h"
 
+#include <pybind11/stl.h>
+
 #include "estimation/symbol_shape.h"
 #include "gr_otfs_dse/detection/symbol_channel.h"
 
@@ -16,18 +18,22 @@ void bind_symbol_channel(py::module_& module) {
                            apply_response(shape, response.data(), sent.data(), output);
                        });
                });
-    module.def("solve_lmmse",
-               [](const Array<float>& polynomials, const Samples& response, const Samples& received,
-                  const Samples& prior, float regularisation, int max_iterations, float tolerance) {
-                   const SymbolShape shape = symbol_shape(polynomials, response, received);
-                   const Shape grid{received.shape(0), received.shape(1)};
-                   require_shape(prior, grid, "prior");
-                   require(regularisation > 0, "regularisation must be positive");
-                   return filled<Sample>(grid, response.size() * 4, [&](Sample* output) {
-                       solve_lmmse(shape, response.data(), received.data(), prior.data(),
-                                   {regularisation, max_iterations, tolerance}, output);
-                   });
-               });
+    module.def("solve_lmmse", [](const Array<float>& polynomials, const Samples& response,
+                                 const Samples& received, const Samples& prior,
+                                 float regularisation, int max_iterations, float tolerance,
+                                 const std::optional<Array<float>>& weights) {
+        const SymbolShape shape = symbol_shape(polynomials, response, received);
+        const Shape grid{received.shape(0), received.shape(1)};
+        require_shape(prior, grid, "prior");
+        if (weights) require_shape(*weights, grid, "weights");
+        require(regularisation > 0, "regularisation must be positive");
+        return filled<Sample>(grid, response.size() * 4, [&](Sample* output) {
+            solve_lmmse(
+                shape, response.data(), received.data(), prior.data(),
+                {regularisation, max_iterations, tolerance, weights ? weights->data() : nullptr},
+                output);
+        });
+    });
     module.def("lmmse_gain", [](const Samples& response, float regularisation) {
         require(response.size() > 0, "response is empty");
         return lmmse_gain(response.data(), response.size(), regularisation);

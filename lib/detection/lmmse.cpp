@@ -158,16 +158,23 @@ public:
           gradient_(width),
           direction_(width),
           image_(width),
-          inverse_diagonal_(width) {}
+          inverse_diagonal_(width),
+          weights_(width, 1.f) {}
 
-    // Expects the received symbol in `residual`.
-    void solve() {
+    // Expects the received symbol in `residual`. `weights` are in the DFT's order, or null.
+    void solve(const float* weights) {
+        weighted_ = weights;
+        if (weights)
+            std::rotate_copy(weights, weights + (residual.size + 1) / 2, weights + residual.size,
+                             weights_.begin());
+        weigh(residual);
         start_from_one_tap();
         if (channel_.terms.size() == 1 || settings_.max_iterations == 0) return;
         // Steps taken once only rounding errors are left would amplify them.
         const float rounding = kRoundingFloor * energy(residual);
         add_scaled(prior, 1, correction);
         channel_.forward(prior, image_);
+        weigh(image_);
         add_scaled(residual, -1, image_);
         float previous = 0;
         for (int step = 0; step < settings_.max_iterations; ++step) {
@@ -175,6 +182,7 @@ public:
             if (!(slope > rounding)) return;
             update_direction(step ? slope / previous : 0.f);
             channel_.forward(direction_, image_);
+            weigh(image_);
             const float curvature = energy(image_) + settings_.regularisation * energy(direction_);
             if (!(curvature > 0)) return;
             const float length = slope / curvature;
@@ -188,14 +196,27 @@ public:
     const Split residual, prior, correction;
 
 private:
+    void weigh(const Split& values) const {
+        if (!weighted_) return;
+        float *re = values.re, *im = values.im;
+        const float* weight = weights_.data();
+#pragma omp simd
+        for (size_t m = 0; m < values.size; ++m) {
+            re[m] *= weight[m];
+            im[m] *= weight[m];
+        }
+    }
+
     void start_from_one_tap() {
         const size_t width = residual.size;
         float* inverse = inverse_diagonal_.data();
+        const float* w = weights_.data();
         std::fill_n(inverse, width, settings_.regularisation);
         for (const Split& term : channel_.terms) {
             const float *hr = term.re, *hi = term.im;
 #pragma omp simd
-            for (size_t m = 0; m < width; ++m) inverse[m] += hr[m] * hr[m] + hi[m] * hi[m];
+            for (size_t m = 0; m < width; ++m)
+                inverse[m] += w[m] * w[m] * (hr[m] * hr[m] + hi[m] * hi[m]);
         }
         const float *hr = channel_.terms[0].re, *hi = channel_.terms[0].im;
         const float *yr = residual.re, *yi = residual.im, *pr = prior.re, *pi = prior.im;
@@ -203,8 +224,8 @@ private:
 #pragma omp simd
         for (size_t m = 0; m < width; ++m) {
             inverse[m] = 1 / inverse[m];
-            const float er = yr[m] - hr[m] * pr[m] + hi[m] * pi[m];
-            const float ei = yi[m] - hr[m] * pi[m] - hi[m] * pr[m];
+            const float er = w[m] * (yr[m] - w[m] * hr[m] * pr[m] + w[m] * hi[m] * pi[m]);
+            const float ei = w[m] * (yi[m] - w[m] * hr[m] * pi[m] - w[m] * hi[m] * pr[m]);
             cr[m] = inverse[m] * (hr[m] * er + hi[m] * ei);
             ci[m] = inverse[m] * (hr[m] * ei - hi[m] * er);
         }
@@ -212,7 +233,12 @@ private:
 
     // Leaves D^-1 g in gradient_ and returns g^H D^-1 g.
     float precondition_gradient() {
-        channel_.adjoint(residual, gradient_);
+        if (weighted_) {
+            std::copy_n(residual.re, residual.size, image_.re);
+            std::copy_n(residual.im, residual.size, image_.im);
+            weigh(image_);
+        }
+        channel_.adjoint(weighted_ ? image_ : residual, gradient_);
         float *gr = gradient_.re, *gi = gradient_.im, slope = 0;
         const float *cr = correction.re, *ci = correction.im, *inverse = inverse_diagonal_.data();
         const float regularisation = settings_.regularisation;
@@ -244,7 +270,8 @@ private:
     SymbolOperator& channel_;
     const LmmseSettings settings_;
     const Split gradient_, direction_, image_;
-    std::vector<float> inverse_diagonal_;
+    std::vector<float> inverse_diagonal_, weights_;
+    bool weighted_ = false;
 };
 
 void apply_response(const SymbolShape& shape, const Sample* response, const Sample* sent,
@@ -268,7 +295,7 @@ void solve_lmmse(const SymbolShape& shape, const Sample* response, const Sample*
         channel.select(n);
         solver.residual.load_band(received + n * width);
         solver.prior.load_band(prior + n * width);
-        solver.solve();
+        solver.solve(settings.weights ? settings.weights + n * width : nullptr);
         solver.correction.store_band(correction + n * width);
     }
 }

@@ -10,7 +10,16 @@ from support.kernels import check_bad_arguments, entry_points, reals, samples
 pytestmark = pytest.mark.native
 GOOD_CALLS = {
     "apply_response": [reals(2, 9), samples(2, 3, 8), samples(3, 8)],
-    "solve_lmmse": [reals(2, 9), samples(2, 3, 8), samples(3, 8), samples(3, 8), 0.1, 3, 0.0],
+    "solve_lmmse": [
+        reals(2, 9),
+        samples(2, 3, 8),
+        samples(3, 8),
+        samples(3, 8),
+        0.1,
+        3,
+        0.0,
+        reals(3, 8),
+    ],
     "lmmse_gain": [samples(3, 8), 0.1],
 }
 

@@ -8,7 +8,8 @@ namespace otfs {
 struct LmmseSettings {
     float regularisation;  // noise variance over the variance of x about its prior
     int max_iterations;
-    float tolerance;  // stop once a step lowers the cost per subcarrier by less
+    float tolerance;                 // stop once a step lowers the cost per subcarrier by less
+    const float* weights = nullptr;  // W [symbols, subcarriers]; null for 1
 };
 
 // y = H x. `response` is [terms, symbols, subcarriers]; every other array is [symbols,
@@ -16,13 +17,13 @@ struct LmmseSettings {
 void apply_response(const SymbolShape& shape, const Sample* response, const Sample* sent,
                     Sample* received);
 
-// Writes the c that minimises |y - H (prior + c)|^2 + regularisation |c|^2, found by
+// Writes the c that minimises |W (y - H (prior + c))|^2 + regularisation |c|^2, found by
 // preconditioned conjugate gradients from the one-tap solution (CGLS: Hestenes and Stiefel 1952).
 // Each symbol is a system of its own:
 //
-//   (H^H H + regularisation I) c = H^H (y - H prior)
+//   (H^H W^2 H + regularisation I) c = H^H W^2 (y - H prior)
 //
-// The preconditioner is diagonal: D[m] = sum_q |H_q[m]|^2 + regularisation.
+// The preconditioner is diagonal: D[m] = W[m]^2 sum_q |H_q[m]|^2 + regularisation.
 void solve_lmmse(const SymbolShape& shape, const Sample* response, const Sample* received,
                  const Sample* prior, const LmmseSettings& settings, Sample* correction);
 

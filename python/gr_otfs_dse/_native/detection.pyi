@@ -15,6 +15,7 @@ def solve_lmmse(
     regularisation: float,
     max_iterations: int,
     tolerance: float,
+    weights: _Array | None,
     /,
 ) -> _Samples: ...
 def lmmse_gain(response: _Array, regularisation: float, /) -> float: ...

@@ -18,4 +18,7 @@ class DiagonalChannel:
         return self.response[0].conj() * received
 
     def solve(self, received: ComplexArray, prior: ComplexArray, problem: Solve) -> ComplexArray:
-        return one_tap_lmmse(received - self.apply(prior), self.response[0], problem.regularisation)
+        unexplained, response = received - self.apply(prior), self.response[0]
+        if problem.weights is not None:
+            unexplained, response = unexplained * problem.weights, response * problem.weights
+        return one_tap_lmmse(unexplained, response, problem.regularisation)

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._arrays import ComplexArray
+from .._arrays import ComplexArray, RealArray
 from ..estimation.channel import refine_estimate
 from ..estimation.estimate import ChannelEstimate
 from ..estimation.response import interference_power
@@ -67,10 +67,26 @@ def channel_operator(estimate: ChannelEstimate, grid: Grid) -> ChannelOperator:
 
 
 class LinearDetector:
-    """Equalizes one received frame of [N, M] subcarriers, as often as the prior improves."""
+    """Equalizes one received frame of [N, M] subcarriers, as often as the prior improves.
 
-    def __init__(self, received: ComplexArray, estimate: ChannelEstimate, grid: Grid) -> None:
-        self.received, self.estimate, self.grid = received, estimate, grid
+    `weights` W [N, M] are the noise's standard deviation over each cell's own: 1 for a clean cell,
+    and 0 for an erased one. The model is then W y = W H x + n; `received` is y, unweighted.
+    """
+
+    def __init__(
+        self,
+        received: ComplexArray,
+        estimate: ChannelEstimate,
+        grid: Grid,
+        weights: RealArray | None = None,
+    ) -> None:
+        if weights is not None:
+            if grid.prefix != "symbol":
+                raise ValueError("weights need a grid with a prefix per symbol")
+            weights = np.ascontiguousarray(weights, np.float32)
+            if weights.shape != grid.shape:
+                raise ValueError(f"weights must have the shape {grid.shape}, not {weights.shape}")
+        self.received, self.estimate, self.grid, self.weights = received, estimate, grid, weights
 
     @cached_property
     def channel(self) -> ChannelOperator:
@@ -105,9 +121,14 @@ class LinearDetector:
 
     def _solve(self, channel: ChannelOperator, prior: Belief, noise: float, steps: int) -> Belief:
         regularisation = noise / prior.variance
-        gain = lmmse_gain(channel.response[0], regularisation)
+        one_tap = channel.response[0]
+        gain = lmmse_gain(
+            one_tap if self.weights is None else one_tap * self.weights, regularisation
+        )
         gain = min(max(gain, _SMALLEST_GAIN), 1 - _SMALLEST_GAIN)
-        problem = Solve(regularisation, steps, _EXCESS_ERROR * noise * gain * (1 - gain))
+        problem = Solve(
+            regularisation, steps, _EXCESS_ERROR * noise * gain * (1 - gain), self.weights
+        )
         symbols = sfft(channel.solve(self.received, prior.subcarriers, problem))
         parts = symbols.view(np.float32)
         parts *= np.float32(1 / gain)
@@ -120,6 +141,8 @@ class LinearDetector:
             return
         sent = detected.subcarriers
         unexplained = self.received - self.channel.apply(sent)
+        if self.weights is not None:  # an erased cell keeps the response that it had
+            unexplained *= np.square(self.weights)
         one_tap = self.channel.response[0]
         refined = refine_estimate(self.estimate, one_tap, sent, unexplained, self.grid)
         if refined.paths:

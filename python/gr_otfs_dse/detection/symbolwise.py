@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .._arrays import ComplexArray
+from .._arrays import ComplexArray, RealArray
 from .._native import detection as native
 from ..estimation.bases import symbol_polynomials
 from ..estimation.estimate import ChannelEstimate
@@ -13,7 +13,7 @@ from ..waveform.grid import Grid
 
 @dataclass(frozen=True)
 class Solve:
-    """Minimise |y - H (prior + c)|^2 + regularisation |c|^2 over c.
+    """Minimise |W (y - H (prior + c))|^2 + regularisation |c|^2 over c, for [N, M] `weights` W.
 
     With regularisation = noise variance / prior variance, prior + c is the LMMSE estimate (Kay,
     "Fundamentals of Statistical Signal Processing: Estimation Theory", chapter 12).
@@ -23,6 +23,7 @@ class Solve:
     regularisation: float
     max_iterations: int
     tolerance: float
+    weights: RealArray | None = None
 
 
 class SymbolwiseChannel:
@@ -50,7 +51,7 @@ class SymbolwiseChannel:
         return result
 
     def solve(self, received: ComplexArray, prior: ComplexArray, problem: Solve) -> ComplexArray:
-        """The [N, M] correction c with (H^H H + regularisation I) c = H^H (received - H prior).
+        """The [N, M] correction c that solves `problem`.
 
         Each symbol is solved by preconditioned conjugate gradients (Hestenes and Stiefel, 1952).
         """
@@ -62,4 +63,5 @@ class SymbolwiseChannel:
             problem.regularisation,
             problem.max_iterations,
             problem.tolerance,
+            problem.weights,
         )

@@ -9,7 +9,7 @@ from ..modem.report import FrameReport, ReceivedFrame
 from ..waveform.grid import PRESETS, Grid
 from ..waveform.naming import grid_name
 from .recording import Recording
-from .resample import lowest_rate_hz, resampled, shifted
+from .resample import Tuner, lowest_rate_hz
 
 
 def tuned_grid(grid: Grid, recording: Recording, offset_hz: float = 0.0) -> Grid:
@@ -103,6 +103,4 @@ class Playback:
     def _tuned(self, chunks: Iterable[ComplexArray]) -> Iterator[ComplexArray]:
         if self.swap_iq:  # Q + jI is j times the conjugate, and a fixed phase is harmless
             chunks = (chunk.conj() for chunk in chunks)
-        if self.offset_hz:
-            chunks = shifted(chunks, -self.offset_hz / self.sample_rate_hz)
-        return resampled(chunks, self.sample_rate_hz, self.grid.sample_rate_hz)
+        return Tuner(self.sample_rate_hz, self.grid.sample_rate_hz, self.offset_hz).stream(chunks)

@@ -39,16 +39,18 @@ def running(flowgraph):
         wait_for_end(flowgraph)
 
 
-def bit_error_rate(flowgraph, byte_count):
-    """Over the next `byte_count` bytes, by the example's own stock error counter."""
+def with_probe(example):
+    flowgraph = example()
+    flowgraph.probe = stock.vector_sink_f()
+    flowgraph.connect(flowgraph.errors_per_million, flowgraph.probe)
+    return flowgraph
 
-    def totals():
-        return flowgraph.errors.total_errors(), flowgraph.errors.nitems_read(0)
 
-    errors_before, bytes_before = totals()
-    show_until(lambda: totals()[1] >= bytes_before + byte_count)
-    errors, compared = totals()
-    return (errors - errors_before) / (8 * (compared - bytes_before))
+def bit_error_rate(flowgraph):
+    """What the example shows, once its window holds only bits that come after this call."""
+    fresh = len(flowgraph.probe.data()) + flowgraph.errors_per_million.length()
+    show_until(lambda: len(flowgraph.probe.data()) > fresh)
+    return flowgraph.probe.data()[-1] / 1e6
 
 
 def test_every_example_compiles_and_is_covered_here(generated):
@@ -80,31 +82,33 @@ def test_showcase_decodes_and_follows_its_controls(generated):
 
 
 def test_stage_loopback_shows_the_one_tap_floor(generated):
-    with running(example_class("stage_loopback", generated)()) as loopback:
-        assert bit_error_rate(loopback, 80_000) < 1e-4
+    with running(with_probe(example_class("stage_loopback", generated))) as loopback:
+        assert bit_error_rate(loopback) < 1e-4
         loopback.set_detector("one-tap")
-        show_until(lambda: bit_error_rate(loopback, 25_000) > 3e-3)
+        show_until(lambda: bit_error_rate(loopback) > 3e-3)
+        loopback.set_detector("lmmse")  # and the errors so far are forgotten
+        show_until(lambda: bit_error_rate(loopback) < 1e-4)
 
 
 def test_own_detector_is_what_detects_in_its_example(generated, monkeypatch):
     example = example_class("own_detector", generated)
-    with running(example()) as chain:
-        assert bit_error_rate(chain, 20_000) < 0.02
+    with running(with_probe(example)) as chain:
+        assert bit_error_rate(chain) < 0.02
     embedded = sys.modules[type(chain.equalizer).__module__]
     monkeypatch.setattr(embedded, "lsqr", lambda _, unexplained, **__: [0 * unexplained])
-    with running(example()) as chain:
-        assert bit_error_rate(chain, 5_000) > 0.4
+    with running(with_probe(example)) as chain:
+        assert bit_error_rate(chain) > 0.4
 
 
 def test_paper_chain_has_few_errors_until_the_snr_falls(generated):
-    with running(example_class("paper_chain", generated)()) as chain:
-        assert bit_error_rate(chain, 150_000) < 1e-3
+    with running(with_probe(example_class("paper_chain", generated))) as chain:
+        assert bit_error_rate(chain) < 1e-3
         chain.set_snr_db(5)
-        show_until(lambda: bit_error_rate(chain, 30_000) > 0.05)
+        show_until(lambda: bit_error_rate(chain) > 0.05)
 
 
 @pytest.mark.parametrize(("speed_kmh", "ofdm_shares"), [(0, (0.8, 1)), (500, (0, 0.2))])
-def test_otfs_delivers_where_stock_ofdm_does_not(generated, speed_kmh, ofdm_shares):
+def test_otfs_delivers_where_stock_ofdm_does_not(generated, speed_kmh, ofdm_shares, capfd):
     comparison = example_class("otfs_vs_ofdm", generated)()
     comparison.set_speed_kmh(speed_kmh)
 
@@ -117,6 +121,7 @@ def test_otfs_delivers_where_stock_ofdm_does_not(generated, speed_kmh, ofdm_shar
     assert comparison.otfs_rx.modem.counters.packets_failed == 0
     share = count(comparison.ofdm_counters, "Packets received") / sent
     assert ofdm_shares[0] <= share <= ofdm_shares[1]
+    assert ":info:" not in "".join(capfd.readouterr())
 
 
 def test_zmq_link_between_two_processes(generated, tmp_path):

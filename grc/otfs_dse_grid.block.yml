@@ -8,12 +8,14 @@ parameters:
     label: Preset
     dtype: enum
     default: paper
-    options: [paper, narrow, n210, wide, custom]
+    options: [paper, narrow, n210, wide, underwater, audio, custom]
     option_labels:
     - paper (11.52 MS/s)
     - narrow (1.92 MS/s)
     - n210 (5 MS/s)
     - wide (30.72 MS/s)
+    - underwater (sound in water)
+    - audio (sound in air)
     - custom
 -   id: preset_carrier_hz
     label: Carrier (Hz)
@@ -118,7 +120,7 @@ documentation: |-
 
     Other blocks can use grid.sample_rate_hz, grid.carrier_hz and grid.bandwidth_hz; a radio should take its rate and frequency from there. The carrier sets how much squint goes with a Doppler shift.
 
-    Presets (N x M): paper 128 x 512 at 4 GHz, for a B210 or X310; narrow 64 x 96 at 915 MHz, for small computers; n210 128 x 240 at 2.45 GHz, for a 100 or 200 MHz clock; wide 128 x 1200 at 3.5 GHz, for a 20 MHz channel.
+    Presets (N x M): paper 128 x 512 at 4 GHz, for a B210 or X310; narrow 64 x 96 at 915 MHz, for small computers; n210 128 x 240 at 2.45 GHz, for a 100 or 200 MHz clock; wide 128 x 1200 at 3.5 GHz, for a 20 MHz channel. underwater and audio are sound, for a hydrophone or a sound card.
 
     Custom: the sample rate is FFT Length x Subcarrier Spacing, and an FFT longer than M leaves a guard band. A Pilot Guard or Pilot Boost of None is chosen to suit the prefix.
 

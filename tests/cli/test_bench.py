@@ -6,7 +6,7 @@ from gr_otfs_dse.bench import flowgraphs
 from gr_otfs_dse.bench.stages import STAGES
 from gr_otfs_dse.cli.commands import bench
 from gr_otfs_dse.cli.main import main
-from gr_otfs_dse.waveform.grid import PRESETS
+from gr_otfs_dse.waveform.grid import PRESETS, RADIO_PRESETS
 
 
 @pytest.fixture
@@ -20,7 +20,7 @@ def briefly(monkeypatch):
 def test_every_measurement_runs_and_the_receivers_really_decode(briefly, capfd):
     assert main(["bench", "--preset", "n210", "--seconds", "1m", "--json"]) == 0
     rows = [json.loads(line) for line in capfd.readouterr().out.splitlines()]
-    assert [row["name"] for row in rows] == [*STAGES, *flowgraphs.FLOWGRAPHS, *PRESETS]
+    assert [row["name"] for row in rows] == [*STAGES, *flowgraphs.FLOWGRAPHS, *RADIO_PRESETS]
     assert all(row["ms_per_s"] > 0 and row["fftw_passes"] > 0 for row in rows)
     assert all(row["lost_share"] == 0 for row in rows if "receive" in row["name"])
     assert rows[0]["real_time_factor"] == pytest.approx(rows[0]["ms_per_s"] / 5)

@@ -5,7 +5,7 @@ import pytest
 
 import gr_otfs_dse as otfs
 from gr_otfs_dse.framing.format import CODE_RATES
-from gr_otfs_dse.waveform.grid import PRESETS
+from gr_otfs_dse.waveform.grid import PRESETS, RADIO_PRESETS
 from gr_otfs_dse.waveform.qam import MODULATIONS
 from support import impairments
 from support.modem import one_packet_a_frame, payloads, receive, send
@@ -32,7 +32,7 @@ def test_unsynchronised_radios_at_500_kmh(scheme, snr_db, locked):
 
 
 @pytest.mark.parametrize("modulation", MODULATIONS)
-@pytest.mark.parametrize("grid", PRESETS.values(), ids=PRESETS)
+@pytest.mark.parametrize("grid", RADIO_PRESETS.values(), ids=RADIO_PRESETS)
 def test_every_preset_and_modulation(grid, modulation):
     rng = np.random.default_rng(2)
     packets, samples = one_packet_a_frame(rng, grid, 1, modulation, "2/3")

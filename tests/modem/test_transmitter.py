@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import welch
 
 import gr_otfs_dse as otfs
-from gr_otfs_dse.waveform.grid import PRESETS
+from gr_otfs_dse.waveform.grid import PRESETS, RADIO_PRESETS
 from support.modem import payloads, receive
 
 
@@ -16,7 +16,7 @@ def transmit(grid, fill, **options):
 
 
 @pytest.mark.parametrize("fill", [bytes, np.random.default_rng(0).bytes], ids=["zeros", "random"])
-@pytest.mark.parametrize("grid", PRESETS.values(), ids=PRESETS)
+@pytest.mark.parametrize("grid", RADIO_PRESETS.values(), ids=RADIO_PRESETS)
 def test_power_peaks_and_emission_suit_an_amplifier(grid, fill):
     samples = transmit(grid, fill)
     assert 10 * np.log10(np.mean(np.abs(samples) ** 2)) == pytest.approx(-13, abs=0.2)

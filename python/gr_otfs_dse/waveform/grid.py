@@ -6,6 +6,7 @@ import numpy as np
 
 from .._arrays import RealArray
 from .._checks import one_of, real_number, whole_number
+from . import sound
 
 PREFIXES = ("symbol", "frame", "none")
 PILOTS = ("embedded", "frame")
@@ -81,7 +82,7 @@ class Grid:
 
     @staticmethod
     def preset(name: str = "paper") -> "Grid":
-        """Return the preset called `name`: paper, narrow, n210 or wide."""
+        """Return the preset called `name`: paper, narrow, n210, wide, underwater or audio."""
         return PRESETS[one_of("preset", name, PRESETS)]
 
     @property
@@ -99,6 +100,19 @@ class Grid:
     @property
     def bandwidth_hz(self) -> float:
         return self.delay_bins * self.subcarrier_spacing_hz
+
+    @property
+    def is_acoustic(self) -> bool:
+        """Whether the wave is taken to be sound: its band ends below 48 kHz."""
+        return self.carrier_hz + self.bandwidth_hz / 2 < sound.HIGHEST_SOUND_HZ
+
+    @property
+    def wave_speed_m_s(self) -> float:
+        """Light's; or sound's, in water up to a spacing of 20 Hz and in air above."""
+        if not self.is_acoustic:
+            return sound.LIGHT_M_S
+        in_water = self.subcarrier_spacing_hz <= sound.WIDEST_WATER_SPACING_HZ
+        return sound.WATER_M_S if in_water else sound.AIR_M_S
 
     @property
     def symbol_len(self) -> int:
@@ -138,12 +152,13 @@ class Grid:
         return np.fft.fftfreq(self.delay_bins, self.delay_resolution_s)
 
 
-PRESETS = {
+RADIO_PRESETS = {
     "paper": Grid(128, 512, 15e3, 4e9, 768, "symbol", 54),
     "narrow": Grid(64, 96, 15e3, 915e6, 128, "symbol", 16),
     "n210": Grid(128, 240, 15.625e3, 2.45e9, 320, "symbol", 30),
     "wide": Grid(128, 1200, 15e3, 3.5e9, 2048, "symbol", 144),
 }
+PRESETS = RADIO_PRESETS | {name: Grid(**each.grid) for name, each in sound.SOUND_PRESETS.items()}
 
 
 def checked_grid(grid: object) -> Grid:

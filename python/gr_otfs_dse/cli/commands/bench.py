@@ -18,7 +18,7 @@ from ..._native import cpu
 from ...bench.measure import Timing, fftw_timing, in_own_process
 from ...bench.stages import STAGES, Stage
 from ...framing.format import air_frame_len
-from ...waveform.grid import PRESETS, Grid
+from ...waveform.grid import RADIO_PRESETS, Grid
 from ...waveform.naming import grid_name
 from ..options.common import add_grid_options, choice, grid_from, positive, seconds
 from ..output import Output, progress
@@ -86,7 +86,7 @@ def _measurements(groups: list[str], grid: Grid) -> Iterator[_Measurement]:
     if "flowgraphs" in groups:
         yield from (_Measurement("flowgraphs", *item, grid) for item in FLOWGRAPHS.items())
     if "presets" in groups:
-        for name, preset in PRESETS.items():
+        for name, preset in RADIO_PRESETS.items():
             yield _Measurement("presets", name, partial(receive, "paper"), preset)
 
 

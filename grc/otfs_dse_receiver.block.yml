@@ -37,6 +37,16 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if own_estimator is None else 'none' }
+-   id: sample_rate_hz
+    label: Sample Rate (Hz)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if sample_rate_hz is None else 'none' }
+-   id: offset_hz
+    label: Signal Offset (Hz)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if offset_hz else 'part' }
 -   id: live
     label: When Too Slow
     dtype: raw
@@ -58,10 +68,18 @@ parameters:
     options: [None, '4000']
     option_labels: [All, '4000']
     hide: part
+-   id: explain
+    label: Explain On Console
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
 
 asserts:
 - ${ hasattr(grid, 'doppler_bins') }
 - ${ max_symbols is None or max_symbols >= 1 }
+- ${ sample_rate_hz is None or sample_rate_hz > 0 }
 - ${ live in (None, True, False) }
 - ${ workers is None or workers >= 1 }
 
@@ -94,6 +112,9 @@ templates:
             live=${live},
             workers=${workers},
             max_symbols=${max_symbols},
+            sample_rate_hz=${sample_rate_hz},
+            offset_hz=${offset_hz},
+            explain=${explain},
         )
     callbacks:
     - set_squint(${squint})
@@ -103,7 +124,9 @@ documentation: |-
 
     Own Detector overrules the drop-down: a function detector(received, estimate, grid, modulation), such as my_module.my_detector from a Python Module block, or the text 'MODULE:FUNCTION'. Own Estimator overrules the drop-down: a function estimator(received, grid), such as my_module.my_estimator from a Python Module block, or the text 'MODULE:FUNCTION'.
 
-    Input: samples at the grid's sample rate.
+    Input: samples at the grid's sample rate, or at Sample Rate if that is given. Signal Offset is how far above the source's centre the signal lies.
+
+    The console tells the likely cause while nothing decodes, and the losses at the end.
 
     Tags: a jump in rx_time counts as lost samples, and a wrong rx_rate gets a warning. An rx_time tag that does not come from a file marks the source as a radio.
 

@@ -40,6 +40,17 @@ parameters:
     dtype: int
     default: 2**26
     hide: ${ 'part' if source == 'pdus' else 'all' }
+-   id: sample_rate_hz
+    label: Sample Rate (Hz)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if sample_rate_hz is None else 'none' }
+-   id: length_tag
+    label: Length Tag
+    category: Bursts
+    dtype: string
+    default: ''
+    hide: ${ 'none' if length_tag else 'part' }
 -   id: burst_tags
     label: Burst Tags
     category: Bursts
@@ -47,7 +58,7 @@ parameters:
     default: 'True'
     options: ['True', 'False']
     option_labels: [tx_sob and tx_eob, 'None']
-    hide: part
+    hide: ${ 'all' if length_tag else 'part' }
 -   id: start_time_s
     label: Start Time (s)
     category: Bursts
@@ -60,6 +71,12 @@ parameters:
     dtype: real
     default: '0'
     hide: ${ 'none' if gap_s else 'part' }
+-   id: tail_s
+    label: Silence At End (s)
+    category: Bursts
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if tail_s else 'part' }
 
 asserts:
 - ${ hasattr(grid, 'doppler_bins') }
@@ -70,6 +87,8 @@ asserts:
 - ${ queue_bytes >= 1 }
 - ${ start_time_s is None or start_time_s >= 0 }
 - ${ 0 <= gap_s <= 10 }
+- ${ 0 <= tail_s <= 1000 }
+- ${ sample_rate_hz is None or sample_rate_hz > 0 }
 
 inputs:
 -   domain: stream
@@ -100,12 +119,19 @@ templates:
             start_time_s=${start_time_s},
             gap_s=${gap_s},
             queue_bytes=${queue_bytes},
+            tail_s=${tail_s},
+            length_tag=${ 'None' if length_tag in ("''", '""') else length_tag },
+            sample_rate_hz=${sample_rate_hz},
         )
+    callbacks:
+    - set_modulation(${modulation})
+    - set_code_rate(${code_rate})
+    - set_backoff_db(${backoff_db})
 
 documentation: |-
-    A complete transmitter: CRC, LDPC code, QAM, pilot, preamble and header. Connect it straight to a radio running at the grid's sample rate. A lone packet goes out at once, nothing goes out while there are no packets, and the block ends when its sources have ended and all is sent.
+    A complete transmitter: CRC, LDPC code, QAM, pilot, preamble and header. Connect it straight to a radio running at the grid's sample rate, or give the radio's as Sample Rate. Modulation, code rate and back-off may change while it runs. A lone packet goes out at once, nothing goes out while there are no packets, and the block ends when its sources have ended and all is sent.
 
-    Input, PDUs: packets of 1 to 65536 bytes on "pdus". Beyond the queue limit they are dropped with a warning. Metadata "tx_time", as (seconds, fraction) or seconds, starts a burst at that time.
+    Input, PDUs: packets of 1 to 65536 bytes on "pdus", or text, which is sent as UTF-8. Beyond the queue limit they are dropped with a warning. Metadata "tx_time", as (seconds, fraction) or seconds, starts a burst at that time.
 
     Input, byte stream: cut into packets, and read only as fast as samples leave. Use it for files.
 
@@ -113,6 +139,6 @@ documentation: |-
 
     Messages: "ready" asks for one more PDU. Connect it to a PDU generator's trigger to keep the link full without flooding it.
 
-    Tags: frames go back to back while packets wait. tx_sob and tx_eob mark each such burst, so leave the USRP Sink's TSB tag name empty. Start Time puts tx_time on the first burst. The gap is silence inside the burst's end.
+    Tags: frames go back to back while packets wait. tx_sob and tx_eob mark each such burst, if the USRP Sink's TSB tag name is empty. For short bursts, and for a Soapy Sink, give the same Length Tag here and on the sink. Start Time puts tx_time on the first burst. The gap is silence inside each burst's end; Silence At End follows the last burst, for a driver that drops its queue when it stops.
 
 file_format: 1

@@ -54,9 +54,12 @@ class Draft:
         check_output(path, inputs)
         self._path = path
         self._hidden: Path | None = None
+        self._standard_output: IO[bytes] | None = None
         self.file: IO[bytes]
         if is_stream(path):
             self.file = tempfile.TemporaryFile()  # noqa: SIM115
+            if is_standard_output(path):  # now, so that others' output can then be sent elsewhere
+                self._standard_output = _open_stream(path)
         else:
             # In the same folder, since a rename is atomic only within one file system.
             folder = Path(os.path.realpath(path)).parent
@@ -67,7 +70,7 @@ class Draft:
         """Put the draft in place of the output, or of `path` on the same file system."""
         if self._hidden is None:
             self.file.seek(0)
-            with _open_stream(self._path) as stream:
+            with self._standard_output or _open_stream(self._path) as stream:
                 shutil.copyfileobj(self.file, stream)
             return
         self.file.close()
@@ -82,6 +85,8 @@ class Draft:
     def __exit__(self, *_: object) -> None:
         if self._hidden is not None:
             self._hidden.unlink(missing_ok=True)
+        if self._standard_output is not None:
+            self._standard_output.close()
         self.file.close()
 
 

@@ -162,7 +162,7 @@ def test_a_short_overflow_is_bridged_so_that_its_frame_survives():
 @pytest.mark.parametrize(("ppm", "is_reported"), [(0, False), (5, False), (2000, True)])
 def test_a_wrong_rate_is_reported(ppm, is_reported, caplog):
     heard(StandInSource(SIGNAL[:1000], RATE_HZ * (1 + ppm * 1e-6)), blocks.Receiver(GRID))
-    assert ("the grid needs 1920000" in caplog.text) == is_reported
+    assert ("the block expects 1920000" in caplog.text) == is_reported
 
 
 def test_odd_tags_do_no_harm():

@@ -32,7 +32,7 @@ def test_a_row_is_all_that_a_driver_needs(answer):
     [("sample_rate_hz", drivers.WrongSampleRate), ("carrier_hz", drivers.WrongCarrier)],
 )
 def test_a_device_that_misses_the_grid_is_refused(answer, field, error):
-    answer[field] *= 1.001
+    answer[field] *= 0.8
     with pytest.raises(error):
         drivers.open_radio(RadioSettings("bench"), GRID, "source")
 

@@ -13,8 +13,10 @@ from .._checks import real_number, whole_number
 from ..modem.receiver import Receiver as ModemReceiver
 from ..modem.report import ReceivedFrame
 from ..plugins.own_function import Part
+from ..recordings.resample import Tuner
 from ..waveform.grid import MAX_FRAME_SAMPLES, Grid, checked_grid
 from .support.base import Block, HierBlock
+from .support.commentary import Commentary
 from .support.messages import pdu
 from .support.outlet import buffer_len
 from .support.picture import response_message
@@ -43,6 +45,10 @@ class Receiver(HierBlock):
         max_symbols: Thin each "symbols" message to at most this many, which a plot can draw.
         on_frame: Called with each `ReceivedFrame`, in order, on the block's thread.
         keep_symbols: Give `on_frame` the symbols and the response even if no port needs them.
+        sample_rate_hz: The source's, if it is not the grid's. The samples are resampled, and a
+            report's `start_sample` counts at the grid's rate.
+        offset_hz: How far above the source's centre the signal lies.
+        explain: Log the likely cause while nothing decodes, and the losses at the end.
 
     Attributes:
         modem: The `otfs.Receiver` that decodes, with its `counters` and `diagnose()`.
@@ -60,6 +66,9 @@ class Receiver(HierBlock):
         max_symbols: int | None = None,
         on_frame: Callable[[ReceivedFrame], object] | None = None,
         keep_symbols: bool = False,
+        sample_rate_hz: float | None = None,
+        offset_hz: float = 0.0,
+        explain: bool = True,
     ) -> None:
         super().__init__(_NAME, np.complex64)
         self.modem = ModemReceiver(
@@ -73,10 +82,27 @@ class Receiver(HierBlock):
         if max_symbols is not None:
             max_symbols = whole_number("max_symbols", max_symbols, 1, MAX_FRAME_SAMPLES)
         publisher = _Publisher(self.modem, on_frame, keep_symbols, max_symbols)
-        decoder = _Decoder(grid, self.modem, publisher, is_live_automatic=live is None)
-        self.connect(self, decoder)
-        self.msg_connect(decoder, "end", publisher, "end")
+        rate_hz = grid.sample_rate_hz if sample_rate_hz is None else sample_rate_hz
+        rate_hz = real_number("sample_rate_hz", rate_hz, 1e-3, 1e15)
+        offset_hz = real_number("offset_hz", offset_hz, -rate_hz / 2, rate_hz / 2)
+        self._decoder = _Decoder(self.modem, publisher, rate_hz, offset_hz, live is None, explain)
+        self.connect(self, self._decoder)
+        self.msg_connect(self._decoder, "end", publisher, "end")
         self.expose_outputs(publisher, *_PORTS)
+
+    @property
+    def is_decoding(self) -> bool:
+        """True from the first sample until the flowgraph has stopped and the last frame is out."""
+        return self._decoder.is_decoding
+
+    @property
+    def samples_lost(self) -> int:
+        """What the source's overflows left out, by its rx_time tags."""
+        return self._decoder.samples_lost
+
+    def diagnose(self) -> str:
+        """The likely cause, in one line, if no packet has come out."""
+        return self._decoder.diagnose()
 
     def set_squint(self, squint: bool) -> None:
         self.modem.squint = bool(squint)
@@ -139,29 +165,61 @@ class _Publisher(Block):
 
 class _Decoder(Block):
     def __init__(
-        self, grid: Grid, modem: ModemReceiver, publisher: _Publisher, is_live_automatic: bool
+        self,
+        modem: ModemReceiver,
+        publisher: _Publisher,
+        rate_hz: float,
+        offset_hz: float,
+        is_live_automatic: bool,
+        explain: bool,
     ) -> None:
         super().__init__(_NAME, np.complex64)
-        self._grid = grid
+        self.is_decoding, self.samples_lost = False, 0
         self._modem = modem
         self._publisher = publisher
+        self._rate_hz = rate_hz
         self._is_live_automatic = is_live_automatic
+        self._explain = explain
         self._frames_let_go = 0
+        self._tuner = Tuner(rate_hz, modem.grid.sample_rate_hz, offset_hz)
+        self._commentary: Commentary | None = None
+        self._is_stream_open = False
+        self._frame_len = math.ceil(modem.grid.frame_duration_s * rate_hz)
         self.add_outputs("end")
-        self.enlarge_input(buffer_len(grid.frame_len))
+        self.enlarge_input(buffer_len(self._frame_len))
+
+    def diagnose(self) -> str:
+        return self._modem.diagnose(self._rate_hz)
 
     def reset(self) -> None:
-        self._clock = RadioClock(self._grid.sample_rate_hz)
+        if self._is_stream_open:  # the last run was stopped in mid-stream
+            self._publisher.deliver(self._end_stream())
+        self._clock = RadioClock(self._rate_hz)
         self._held = 0
+        self._commentary = None
+        self._start_commentary()
+
+    def resume(self) -> None:
+        self._clock = RadioClock(self._clock.sample_rate_hz)
+        self._held = 0
+        self._start_commentary()
+        self.warn("lock() and unlock() empty GNU Radio's buffers; frames in them count as lost")
+
+    def _start_commentary(self) -> None:
+        if self._explain:
+            counters = self._modem.counters
+            self._commentary = self._commentary or Commentary(counters, self.diagnose, self.say)
+            self._commentary.start()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [self.history()]
 
     def process(self, items: np.ndarray, out: np.ndarray) -> int:
+        self.is_decoding = self._is_stream_open = True
         samples = self.new_items(items)
         fresh = samples[self._held :]
         self._feed(fresh, self.nitems_read(0) + self._held)
-        if len(fresh) < _SMALL_CHUNK_SHARE * self._grid.frame_len:
+        if len(fresh) < _SMALL_CHUNK_SHARE * self._frame_len:
             # Waiting lets a radio's small packets gather into one call.
             if self._modem.busy:
                 self._publisher.deliver(self._modem.poll(_POLL_S))
@@ -177,12 +235,41 @@ class _Decoder(Block):
         return 0
 
     def stop(self) -> bool:
+        if self._commentary:
+            self._commentary.stop()
         if self.error is None:
             with self.ending_on_error():
-                self._publisher.deliver(self._modem.flush())
+                self._finish_frames()
         self._modem.close()
+        self.is_decoding = False
         self._publisher.flushed.set()
-        return True
+        return super().stop()
+
+    def _finish_frames(self) -> None:
+        """lock() stops a block too, and then the stream and the count of its packets go on."""
+        if self.has_ended:
+            self._publisher.deliver(self._end_stream())
+        while self._modem.busy:
+            self._publisher.deliver(self._modem.poll(1.0))
+        if self._commentary and (self.has_ended or self._is_stream_open):
+            self._commentary.sum_up(self.samples_lost)
+
+    def _end_stream(self) -> list[ReceivedFrame]:
+        self._is_stream_open = False
+        return self._modem.feed(self._tuner.flush()) + self._modem.flush()
+
+    def _decode(self, samples: np.ndarray) -> None:
+        self._publisher.deliver(self._modem.feed(self._tuner.feed(samples)))
+
+    def _bridge(self, lost: int) -> None:
+        self.samples_lost += lost
+        self.warn("the source lost %d samples (an overflow)", lost)
+        ratio = self._tuner.to_hz / self._rate_hz
+        if ratio != 1 and lost < self._frame_len:  # rounding would shift the rest of the frame
+            self._decode(np.zeros(lost, np.complex64))
+        else:
+            self._publisher.deliver(self._modem.feed(self._tuner.flush(lost)))
+            self._modem.skip(min(round(lost * ratio), 1 << 62))
 
     def _feed(self, samples: np.ndarray, first: int) -> None:
         end = first + len(samples)
@@ -192,12 +279,11 @@ class _Decoder(Block):
         for tag in sorted(self.get_tags_in_range(0, first, end, RX_TIME), key=lambda t: t.offset):
             lost = self._samples_lost(tag)
             if lost > 0:
-                self._publisher.deliver(self._modem.feed(samples[fed : tag.offset - first]))
-                self._modem.skip(lost)
-                self.warn("the source lost %d samples (an overflow)", lost)
+                self._decode(samples[fed : tag.offset - first])
+                self._bridge(lost)
                 fed = tag.offset - first
         if fed < len(samples):
-            self._publisher.deliver(self._modem.feed(samples[fed:]))
+            self._decode(samples[fed:])
 
     def _samples_lost(self, tag: Any) -> int:
         try:
@@ -216,12 +302,12 @@ class _Decoder(Block):
             self.warn("ignored a tag: %s", error)
             return
         self._clock.sample_rate_hz = rate_hz
-        if abs(rate_hz / self._grid.sample_rate_hz - 1) > _RATE_TOLERANCE:
+        if abs(rate_hz / self._rate_hz - 1) > _RATE_TOLERANCE:
             self.warn(
-                "the source runs at %.9g samples/s but the grid needs %.9g; "
-                "choose a master clock or a preset that fits",
+                "the source runs at %.9g samples/s but the block expects %.9g; "
+                "give it the source's rate as its Sample Rate",
                 rate_hz,
-                self._grid.sample_rate_hz,
+                self._rate_hz,
             )
 
     def _report_shedding(self) -> None:

@@ -1,8 +1,11 @@
 """The OTFS Transmitter block: packets in, samples for a radio out."""
 
+import itertools
+import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,38 +14,45 @@ import pmt
 from .._checks import real_number, whole_number
 from ..framing.format import MAX_PACKET_BYTES, PACKET_OVERHEAD_BYTES
 from ..modem.transmitter import Transmitter as ModemTransmitter
+from ..recordings.resample import lowest_rate_hz
 from ..waveform.grid import Grid, checked_grid
 from .support.base import WORK_DONE, HierBlock
+from .support.bursts import BurstMarks, Bursts, Time
 from .support.intake import ByteIntake
 from .support.messages import seconds_from, vector_bytes
-from .support.outlet import FrameOutlet, Tag
+from .support.outlet import FrameOutlet
 
 _NAME = "OTFS Transmitter"
-_SOB, _EOB, _TIME = map(pmt.intern, ("tx_sob", "tx_eob", "tx_time"))
+_TIME = pmt.intern("tx_time")
 _READY_WINDOW = 256
 _WORKERS, _FRAMES_AHEAD = 2, 4
 _PDU_BOOKKEEPING_BYTES = 128  # counted against the queue, so that tiny packets are bounded too
-_Time = tuple[int, float]
+_LONGEST_COUNTED_BURST_S = 0.25  # its packets must all be taken before its length can be told
 
 
 class Transmitter(HierBlock):
     """Codes packets into frames. It sends nothing while it has no packets.
 
-    Packets come from PDUs on "pdus", from the iterable `packets`, or, with `packet_bytes`, from a
-    byte stream cut into packets of that size. The block ends when all of these have ended and
-    everything is sent.
+    Packets come from PDUs or text on "pdus", from the iterable `packets`, or, with `packet_bytes`,
+    from a byte stream cut into packets of that size. The block ends when all of these have ended
+    and everything is sent.
 
     The stream and the iterable are read only as fast as samples leave. Nothing can make a sender
     of messages wait, so PDUs queue up to `queue_bytes` and are dropped with a warning beyond
     that. A sender that answers each message on "ready" with one PDU never fills the queue.
 
-    Frames go back to back, as one burst, for as long as packets are waiting.
+    Frames go back to back, as one burst, for as long as packets are waiting. The `set_` methods
+    hold from the next frame that is made; a few are made ahead of the output.
 
     Args:
         burst_tags: Mark the first and last sample of each burst with tx_sob and tx_eob.
         start_time_s: The first burst's tx_time. A PDU with "tx_time" in its metadata starts a
             burst of its own at that time.
         gap_s: Silence at the end of each burst, to push it through filters and delays.
+        tail_s: Silence after the last burst, to push it through a driver's queue.
+        length_tag: Mark each burst's first sample with its length, under this key, in place of
+            tx_sob and tx_eob. A burst then takes no more packets once it lasts a quarter second.
+        sample_rate_hz: The radio's, if it is not the grid's. The frames are resampled to it.
 
     Attributes:
         modem: The `otfs.Transmitter` that makes the frames.
@@ -61,17 +71,33 @@ class Transmitter(HierBlock):
         start_time_s: float | None = None,
         gap_s: float = 0.0,
         queue_bytes: int = 1 << 26,
+        tail_s: float = 0.0,
+        length_tag: str | None = None,
+        sample_rate_hz: float | None = None,
     ) -> None:
         super().__init__(_NAME, None if packet_bytes is None else np.uint8, np.complex64)
         self.modem = ModemTransmitter(checked_grid(grid), modulation, code_rate, backoff_db)
         if start_time_s is not None:
             real_number("start_time_s", start_time_s, 0, 1e15)
+        rate_hz = grid.sample_rate_hz
+        if sample_rate_hz is not None:
+            lowest_hz = lowest_rate_hz(grid) * (1 - 1e-6)
+            rate_hz = real_number("sample_rate_hz", sample_rate_hz, lowest_hz, 1e15)
+        if length_tag is not None and not isinstance(length_tag, str):
+            raise ValueError(f"length_tag must be a tag's key as text, not {length_tag!r}")
+        bursts = Bursts(
+            self.modem.frame_len,
+            grid.sample_rate_hz,
+            rate_hz,
+            round(real_number("gap_s", gap_s, 0, 10) * rate_hz),
+            round(real_number("tail_s", tail_s, 0, 1000) * rate_hz),
+            BurstMarks(burst_tags, length_tag or None),
+        )
         self._source = _BurstSource(
             self.modem,
             packets,
-            burst_tags,
+            bursts,
             None if start_time_s is None else seconds_from(pmt.from_double(start_time_s)),
-            round(real_number("gap_s", gap_s, 0, 10) * grid.sample_rate_hz),
             whole_number("queue_bytes", queue_bytes, 1, 1 << 40),
         )
         self.connect(self._source, self)
@@ -89,9 +115,31 @@ class Transmitter(HierBlock):
         """PDUs that were malformed or found the queue full."""
         return self._source.packets_dropped
 
+    @property
+    def frames_sent(self) -> int:
+        return self._source.frames_sent
+
+    def set_modulation(self, modulation: str) -> None:
+        self.modem.set_modulation(modulation)
+
+    def set_code_rate(self, code_rate: str) -> None:
+        self.modem.set_code_rate(code_rate)
+
+    def set_backoff_db(self, backoff_db: float) -> None:
+        self.modem.set_backoff_db(backoff_db)
+
     def count_senders(self, change: int) -> None:
         # GNU Radio cannot say how many blocks send to a port, and would end at the first one done.
         self._source.sender_count += change
+
+
+@dataclass
+class _Frame:
+    render: Callable[[], np.ndarray]
+    opens_burst: bool
+    time: Time | None
+    ends_burst: bool = False
+    samples: Future[np.ndarray] | None = None
 
 
 class _BurstSource(FrameOutlet):
@@ -99,46 +147,63 @@ class _BurstSource(FrameOutlet):
         self,
         modem: ModemTransmitter,
         packets: Iterable[bytes] | None,
-        burst_tags: bool,
-        start_time: _Time | None,
-        gap_len: int,
+        bursts: Bursts,
+        start_time: Time | None,
         queue_bytes: int,
     ) -> None:
-        super().__init__(_NAME, None, np.complex64, modem.frame_len)
+        super().__init__(_NAME, None, np.complex64, bursts.frame_len)
         self.intake: ByteIntake | None = None
-        self.sender_count = self.packets_dropped = 0
+        self.sender_count = self.packets_dropped = self.frames_sent = 0
         self._modem = modem
         self._packets = None if packets is None else iter(packets)
-        self._burst_tags = burst_tags
-        self._gap = np.broadcast_to(np.complex64(0), gap_len)
-        self._queue: deque[tuple[bytes, _Time | None]] = deque()
+        self._bursts = bursts
+        longest_len = _LONGEST_COUNTED_BURST_S * modem.grid.sample_rate_hz
+        self._longest_burst = longest_len / modem.frame_len if bursts.is_counted else math.inf
+        self._queue: deque[tuple[bytes, Time | None]] = deque()
         self._room_bytes = queue_bytes
         self._burst_time = start_time
         self._was_timed = False
         self._workers = ThreadPoolExecutor(_WORKERS, "otfs-transmit")
-        # Each frame with its tags, and whether it ends a burst.
-        self._rendering: deque[tuple[Future[np.ndarray], list[Tag], bool]] = deque()
+        self._planned: deque[_Frame] = deque()
         self.add_outputs("ready")
         self.on_message("pdus", self._enqueue)
         self.on_sender_done(self._count_sender_done)
 
     def reset(self) -> None:
         super().reset()
-        self._rendering.clear()
+        self._planned.clear()
         self._senders_done = 0
-        self._is_in_burst = False
+        self._burst_frames = 0  # planned so far in the open burst
+        self._is_tail_due = False
         self._invite(_READY_WINDOW - len(self._queue) - self.nmsgs(pmt.intern("pdus")))
 
     def process(self, items: np.ndarray, out: np.ndarray) -> int:
         if not self.waiting:
-            self._start_frames()
-            if not self._rendering:
-                return WORK_DONE if self._have_sources_ended() else 0
-            frame, tags, ends_burst = self._rendering.popleft()
-            self.emit(frame.result(), tags)
-            if ends_burst and len(self._gap):
-                self.emit(self._gap)
+            self._plan_frames()
+            if self._planned:
+                self._emit_frame()
+            elif not self._have_sources_ended():
+                return 0
+            elif self._is_tail_due:
+                self._is_tail_due = False
+                self.emit(*self._bursts.tail())
+            else:
+                return WORK_DONE
         return self.drain(out)
+
+    def _emit_frame(self) -> None:
+        for frame in itertools.islice(self._planned, 1, _FRAMES_AHEAD):
+            frame.samples = frame.samples or self._workers.submit(frame.render)
+        frame = self._planned[0]
+        if frame.opens_burst:
+            ends = (count for count, each in enumerate(self._planned, 1) if each.ends_burst)
+            self._bursts.open(frame.time, next(ends, 0))
+        self._planned.popleft()
+        samples = frame.samples.result() if frame.samples else frame.render()
+        for piece in self._bursts.add(samples, frame.ends_burst):
+            self.emit(*piece)
+        self.frames_sent += 1
+        self._is_tail_due = self._bursts.has_tail
 
     def stop(self) -> bool:
         self._workers.shutdown()
@@ -174,10 +239,12 @@ class _BurstSource(FrameOutlet):
             self._queue.append((packet, time))
 
     def _next_packet(self) -> bytes | None:
+        if self._burst_frames >= self._longest_burst:
+            return None
         if self._queue:
             packet, time = self._queue[0]
             if time is not None:
-                if self._is_in_burst or self._modem.pending_bytes:
+                if self._burst_frames or self._modem.pending_bytes:
                     return None
                 self._burst_time = time
             self._queue.popleft()
@@ -194,40 +261,42 @@ class _BurstSource(FrameOutlet):
                 return
             self._modem.push(packet)
 
-    def _start_frames(self) -> None:
-        """Keep the workers ahead of the output, but only with frames that are full."""
+    def _plan_frames(self) -> None:
+        """Stay ahead of the output, but only with full frames, unless a length must be told."""
         self._load_modem()
-        while len(self._rendering) < _FRAMES_AHEAD:
-            if self._rendering and self._modem.pending_bytes < self._modem.frame_capacity:
+        while True:
+            is_full = self._modem.pending_bytes >= self._modem.frame_capacity
+            has_room = not self._planned or (is_full and len(self._planned) < _FRAMES_AHEAD)
+            if not (has_room or (self._bursts.is_counted and self._burst_frames)):
                 return
             render = self._modem.next_frame_job()
             if render is None:
                 return
-            frame = self._workers.submit(render)
-            tags = [] if self._is_in_burst else self._opening_tags()
-            self._is_in_burst = True
+            opens_burst = not self._burst_frames
+            frame = _Frame(render, opens_burst, self._take_time() if opens_burst else None)
+            self._planned.append(frame)
+            self._burst_frames += 1
             self._load_modem()
-            self._is_in_burst = self._modem.pending_bytes > 0
-            if self._burst_tags and not self._is_in_burst:
-                tags.append((self._modem.frame_len + len(self._gap) - 1, _EOB, pmt.PMT_T))
-            self._rendering.append((frame, tags, not self._is_in_burst))
+            if not self._modem.pending_bytes:
+                frame.ends_burst, self._burst_frames = True, 0
 
-    def _opening_tags(self) -> list[Tag]:
-        tags = [(0, _SOB, pmt.PMT_T)] if self._burst_tags else []
-        if self._burst_time is not None:
-            whole, fraction = self._burst_time
-            time = pmt.make_tuple(pmt.from_uint64(whole), pmt.from_double(fraction))
-            tags.append((0, _TIME, time))
-            self._burst_time, self._was_timed = None, True
-        elif self._was_timed:
+    def _take_time(self) -> Time | None:
+        time, self._burst_time = self._burst_time, None
+        if time is None and self._was_timed:
             self.warn("a burst without tx_time follows a timed one; time all bursts or none")
-        return tags
+        self._was_timed |= time is not None
+        return time
 
 
-def _parse_pdu(message: Any) -> tuple[bytes, _Time | None]:
-    if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
-        raise ValueError("it is not a pair of metadata and a byte vector")
-    metadata, packet = pmt.car(message), vector_bytes(pmt.cdr(message))
+def _parse_pdu(message: Any) -> tuple[bytes, Time | None]:
+    is_pair = pmt.is_pair(message)
+    metadata, contents = (pmt.car(message), pmt.cdr(message)) if is_pair else (pmt.PMT_NIL, message)
+    if pmt.is_symbol(contents):  # as a Message Strobe or a Message Edit Box sends
+        packet = pmt.symbol_to_string(contents).encode()
+    elif pmt.is_u8vector(contents):
+        packet = vector_bytes(contents)
+    else:
+        raise ValueError("it is neither text nor a pair of metadata and a byte vector")
     whole_number("its length in bytes", len(packet), 1, MAX_PACKET_BYTES)
     if pmt.is_dict(metadata) and pmt.dict_has_key(metadata, _TIME):
         return packet, seconds_from(pmt.dict_ref(metadata, _TIME, pmt.PMT_NIL))

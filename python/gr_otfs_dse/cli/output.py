@@ -1,13 +1,15 @@
 """What commands print: results on standard output, progress and warnings on standard error."""
 
 import argparse
+import atexit
+import ctypes
 import json
 import math
 import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any
 
 from .._files import is_standard_output
@@ -106,4 +108,13 @@ def native_output_on_stderr() -> Iterator[None]:
             with redirect_stdout(real_stdout if sys.stdout is sys.__stdout__ else sys.stdout):
                 yield
         finally:
+            ctypes.CDLL(None).fflush(None)  # or what C has buffered would follow the data
             os.dup2(real_stdout.fileno(), 1)
+            atexit.register(_divert_last_words)
+
+
+def _divert_last_words() -> None:
+    """A driver may print as it closes, which is after the command's end."""
+    with suppress(OSError, ValueError):
+        sys.stdout.flush()
+        os.dup2(2, 1)

@@ -1,7 +1,8 @@
-"""Runs a chain of GNU Radio blocks so that Ctrl-C and the blocks' errors reach the caller."""
+"""Runs GNU Radio blocks so that Ctrl-C and the blocks' errors reach the caller."""
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,6 +11,8 @@ from gnuradio import gr
 from .. import blocks
 
 _POLL_S = 0.02
+_WIND_DOWN_S = 1.5
+_DRIVER_PATIENCE_S = 4.0  # gr-uhd's own time-outs are a second at most
 
 
 class _Warnings(logging.Handler):
@@ -22,44 +25,82 @@ class _Warnings(logging.Handler):
             self._on_warning(record.getMessage())
 
 
-def run_chain(
-    chain: Sequence[Any],
+def run_chain(chain: Sequence[Any], *arguments: Any, **options: Any) -> None:
+    """Connect the blocks in a row, and go on as `run_flowgraph`."""
+    flowgraph = gr.top_block()
+    flowgraph.connect(*chain)
+    run_flowgraph(flowgraph, chain, *arguments, **options)
+
+
+def run_flowgraph(
+    flowgraph: Any,
+    watched: Sequence[Any],
     should_stop: Callable[[], bool] = lambda: False,
     patience_s: float | None = None,
     *,
     on_warning: Callable[[str], None],
+    wind_down: Callable[[], object] | None = None,
 ) -> None:
-    """Connect the blocks in a row and run them to their end, or until `should_stop()`.
+    """Run to the end, until `should_stop()`, or until one of the `watched` blocks fails.
 
-    After Ctrl-C, frames that are being decoded are waited for at most `patience_s`.
-    `on_warning` gets the text of the blocks' warnings.
+    A driver that hangs in starting or stopping is left behind with a warning.
+
+    Args:
+        patience_s: After Ctrl-C, the longest wait for frames that are being decoded.
+        on_warning: Gets the text of the blocks' warnings.
+        wind_down: Called at Ctrl-C, after which the flowgraph has a moment to end by itself.
     """
-    flowgraph = gr.top_block()
-    flowgraph.connect(*chain)
     log, handler = logging.getLogger(blocks.__name__), _Warnings(on_warning)
-    ended = threading.Event()
+    started, ended = threading.Event(), threading.Event()
+    failures: list[Exception] = []
 
     def errors() -> list[Exception]:
-        return [block.error for block in chain if getattr(block, "error", None)]
+        return failures + [block.error for block in watched if getattr(block, "error", None)]
 
-    def wait() -> None:
-        flowgraph.wait()
-        log.removeHandler(handler)
-        ended.set()
-
-    # top_block.wait() on this thread would swallow Ctrl-C.
-    waiter = threading.Thread(target=wait)
-    log.addHandler(handler)
-    try:
+    def run() -> None:
         try:
             flowgraph.start()
+            started.set()
+            flowgraph.wait()
+        except Exception as error:
+            failures.append(error)
         finally:
-            waiter.start()
+            started.set()
+            log.removeHandler(handler)
+            ended.set()
+
+    def stop() -> None:
+        started.wait()
+        flowgraph.stop()
+
+    # On this thread, top_block.wait() would swallow Ctrl-C, and a driver could block the others.
+    log.addHandler(handler)
+    try:
+        threading.Thread(target=run, daemon=True).start()
         while not (ended.wait(_POLL_S) or errors() or should_stop()):
             pass
         patience_s = None
+    except KeyboardInterrupt:
+        if wind_down is not None:
+            wind_down()
+            ended.wait(_WIND_DOWN_S)
+        raise
     finally:
-        flowgraph.stop()
-        ended.wait(patience_s)
+        threading.Thread(target=stop, daemon=True).start()
+        if patience_s is not None:
+            ended.wait(patience_s)
+        elif not _has_stopped(ended, watched):
+            on_warning("the radio's driver does not stop; the device may need to be reset")
     if errors():
         raise errors()[0]
+
+
+def _has_stopped(ended: threading.Event, watched: Sequence[Any]) -> bool:
+    """A receiver may take as long as its last frames need; the driver's time starts after that."""
+    deadline_s = time.monotonic() + _DRIVER_PATIENCE_S
+    while not ended.wait(_POLL_S):
+        if any(getattr(block, "is_decoding", False) for block in watched):
+            deadline_s = time.monotonic() + _DRIVER_PATIENCE_S
+        if time.monotonic() > deadline_s:
+            return False
+    return True

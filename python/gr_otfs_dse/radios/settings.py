@@ -8,7 +8,14 @@ Direction = Literal["sink", "source"]
 
 @dataclass(frozen=True)
 class RadioSettings:
-    """A row of `DRIVERS`, its device's arguments, and the rest: None keeps the device's own."""
+    """A row of `DRIVERS`, its device's arguments, and the rest: None keeps the device's own.
+
+    Attributes:
+        sample_rate_hz: By default the grid's, or the nearest that the device has and holds it.
+        bandwidth_hz: Of the analogue filter. By default the narrowest that passes the signal.
+        offset_hz: The device is tuned this far below the carrier. For a source only.
+        length_tag: The key of the tags that give a sink each burst's length.
+    """
 
     driver: str
     arguments: str = ""
@@ -16,12 +23,21 @@ class RadioSettings:
     antenna: str | None = None
     clock_source: str | None = None
     lo_offset_hz: float | None = None
+    sample_rate_hz: float | None = None
+    bandwidth_hz: float | None = None
+    offset_hz: float = 0.0
+    length_tag: str | None = None
 
 
 class Radio(NamedTuple):
-    """An open device's block, and the values that the device says it took."""
+    """An open device's block, and the values that the device says it took.
+
+    `sample_rate_hz` need not be the grid's: pass it to the Transmitter or Receiver block.
+    `bandwidth_hz` is None if the device has no filter to set.
+    """
 
     block: Any
     sample_rate_hz: float
     carrier_hz: float
     gain_db: float
+    bandwidth_hz: float | None = None

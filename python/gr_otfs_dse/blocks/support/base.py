@@ -34,6 +34,7 @@ class Block(KeptByFlowgraph, gr.basic_block):
         self.error: Exception | None = None
         self._warned_at: dict[str, float] = {}
         self._buffers: Any = None
+        self._enlarged_len, self._is_lead_doubtful = 1, False
 
     def process(self, items: np.ndarray, out: np.ndarray) -> int:
         """Consume some of `items`, fill the start of `out`, and return how much of it."""
@@ -42,18 +43,31 @@ class Block(KeptByFlowgraph, gr.basic_block):
     def reset(self) -> None:
         """Forget the stream so far: the flowgraph starts with empty buffers."""
 
+    def resume(self) -> None:
+        """After lock() and unlock(), which empty every buffer and count items from 0 again."""
+
     def to_basic_block(self) -> Any:
         self.keep_alive()
         return super().to_basic_block()
 
     def start(self) -> bool:
-        # lock() and unlock() also come through here, but keep the buffers.
+        # lock() and unlock() also come through here, with the same buffers.
         if self.detail() is not self._buffers:
             self._buffers, self.error = self.detail(), None
             while self.delete_head_nowait(pmt.intern(_SENDER_DONE_PORT)) is not None:
                 pass  # news of the last run
             with self.ending_on_error():
                 self.reset()
+            self._is_lead_doubtful = self._enlarged_len > 1
+        else:
+            self._forgo_lead()
+            with self.ending_on_error():
+                self.resume()
+        return True
+
+    def stop(self) -> bool:
+        if self._enlarged_len > 1:
+            self.set_history(self._enlarged_len)
         return True
 
     @property
@@ -62,6 +76,10 @@ class Block(KeptByFlowgraph, gr.basic_block):
         return self.detail().done()
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        if self._is_lead_doubtful:  # a block that joins a locked flowgraph gets no zeros either
+            self._is_lead_doubtful = False
+            if input_items[0][: self._enlarged_len - 1].any():
+                self._forgo_lead()
         if self.error is None:
             with self.ending_on_error():
                 return self.process((*input_items, _NO_ITEMS)[0], (*output_items, _NO_ITEMS)[0])
@@ -82,7 +100,10 @@ class Block(KeptByFlowgraph, gr.basic_block):
         now = time.monotonic()
         if now - self._warned_at.get(text, -np.inf) >= _WARNING_INTERVAL_S:
             self._warned_at[text] = now
-            _log.warning("%s: %s", self.name(), text % values if values else text)
+            self.say(text % values if values else text)
+
+    def say(self, text: str) -> None:
+        _log.warning("%s: %s", self.name(), text)
 
     def on_message(self, port: str, handler: Callable[[Any], None]) -> None:
         """Pass each PMT on `port` to `handler`. A message that it refuses costs only itself."""
@@ -116,7 +137,14 @@ class Block(KeptByFlowgraph, gr.basic_block):
 
     def enlarge_input(self, item_count: int) -> None:
         """Have the block upstream offer `item_count` items at once. Read with `new_items`."""
+        self._enlarged_len = item_count
         self.set_history(item_count)
+
+    def _forgo_lead(self) -> None:
+        """A history starts as zeros, but unlock() drops them: real items would be skipped."""
+        if self._enlarged_len > 1:
+            self._is_lead_doubtful = False
+            self.set_history(1)
 
     def new_items(self, items: np.ndarray) -> np.ndarray:
         return items[self.history() - 1 :]

@@ -28,19 +28,21 @@ class FrameOutlet(Block):
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.set_min_output_buffer(0, buffer_len(frame_len))
         self.waiting: deque[np.ndarray] = deque()
+        self._tags_due: list[Tag] = []  # counted from the first item waiting
 
     def reset(self) -> None:
         self.waiting.clear()
+        self._tags_due.clear()
 
     def stop(self) -> bool:
         # GNU Radio records the buffer's size as a maximum, and then ignores our minimum on restart.
         self.set_max_output_buffer(0, -1)
-        return True
+        return super().stop()
 
     def emit(self, frame: np.ndarray, tags: Iterable[Tag] = ()) -> None:
-        start = self.nitems_written(0) + sum(map(len, self.waiting))
-        for index, key, value in tags:
-            self.add_item_tag(0, start + index, key, value, self.alias_pmt())
+        """A tag's index may lie beyond `frame`, in what is emitted next."""
+        start = sum(map(len, self.waiting))
+        self._tags_due += [(start + index, key, value) for index, key, value in tags]
         self.waiting.append(frame.reshape(-1))
 
     def drain(self, out: np.ndarray) -> int:
@@ -52,4 +54,11 @@ class FrameOutlet(Block):
             filled += count
             if count < len(frame):
                 self.waiting.appendleft(frame[count:])
+        # Tags go out with their items: unlock() would drop any that were sent ahead.
+        tags, self._tags_due = self._tags_due, []
+        for index, key, value in tags:
+            if index < filled:
+                self.add_item_tag(0, self.nitems_written(0) + index, key, value, self.alias_pmt())
+            else:
+                self._tags_due.append((index - filled, key, value))
         return filled

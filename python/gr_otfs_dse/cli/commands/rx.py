@@ -10,10 +10,12 @@ exit status is 1. A radio or a pipe is read until the file is whole or Ctrl-C.
 import argparse
 import math
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
+from ..._files import check_output
 from ...modem.receiver import Receiver
-from ...modem.report import FrameReport, ReceivedFrame
+from ...modem.report import Counters, FrameReport, ReceivedFrame
 from ...recordings.annotations import annotated_copy
 from ...recordings.delivery import Delivery, open_delivery
 from ..delivery import finish_delivery
@@ -21,7 +23,7 @@ from ..options import radio
 from ..options.common import add_grid_options, grid_from, output_file, positive, seconds
 from ..options.modem import add_receiver_options, receiver_settings
 from ..options.recording import add_recording_options
-from ..output import Output, warn
+from ..output import Output, native_output_on_stderr, warn
 from ..playback import add_playback_options, advice, frame_row, frames_with_progress, playback_from
 
 _STATUS_INTERVAL_S = 2.0
@@ -56,9 +58,7 @@ def run(args: argparse.Namespace) -> int:
     if args.radio is None:
         radio.refuse_options(args, "needs --radio", "duration")
         return _from_recording(args, out)
-    radio.refuse_options(
-        args, "is for recordings, not for --radio", "annotate", "swap_iq", "offset"
-    )
+    radio.refuse_options(args, "is for recordings, not for --radio", "annotate", "swap_iq")
     return _from_radio(args, out)
 
 
@@ -97,8 +97,15 @@ def _from_radio(args: argparse.Namespace, out: Output) -> int:
     from ... import blocks
     from ...radios.chain import run_chain
 
-    grid = grid_from(args)
-    with open_delivery(args.output, (), args.file_id, args.raw_packets) as delivery:
+    grid, offset_hz = grid_from(args), args.offset or 0.0
+    if args.output is not None:
+        check_output(args.output)
+    with native_output_on_stderr():
+        source = radio.radio_from(args, grid, "source", offset_hz=offset_hz)
+    with (
+        open_delivery(args.output, (), args.file_id, args.raw_packets) as delivery,
+        native_output_on_stderr(),
+    ):
         latest: list[FrameReport] = []
         status_due_s = time.monotonic() + _STATUS_INTERVAL_S
 
@@ -111,22 +118,32 @@ def _from_radio(args: argparse.Namespace, out: Output) -> int:
             nonlocal status_due_s
             if time.monotonic() >= status_due_s:
                 status_due_s = time.monotonic() + _STATUS_INTERVAL_S
-                warn(_status(sink.modem, delivery, latest.pop() if latest else None))
+                warn(
+                    _status(
+                        sink.modem.counters,
+                        sink.diagnose,
+                        delivery,
+                        latest.pop() if latest else None,
+                    )
+                )
             return delivery.assembler.complete or time.monotonic() >= deadline_s
 
-        sink = blocks.Receiver(grid, **receiver_settings(args), live=True, on_frame=on_frame)
-        source = radio.radio_from(args, grid, "source")
+        tuning = {"sample_rate_hz": source.sample_rate_hz, "offset_hz": offset_hz}
+        settings = receiver_settings(args) | tuning
+        sink = blocks.Receiver(grid, **settings, live=True, explain=False, on_frame=on_frame)
         deadline_s = time.monotonic() + (args.duration or math.inf)
         with suppress(KeyboardInterrupt):  # what has arrived cannot be asked for again
-            run_chain([source, sink], should_stop, on_warning=warn)
-        return finish_delivery(delivery, out, sink.modem.counters, sink.modem.diagnose)
+            run_chain([source.block, sink], should_stop, on_warning=warn)
+        return finish_delivery(delivery, out, sink.modem.counters, sink.diagnose)
 
 
-def _status(receiver: Receiver, delivery: Delivery, report: FrameReport | None) -> str:
+def _status(
+    counters: Counters, diagnose: Callable[[], str], delivery: Delivery, report: FrameReport | None
+) -> str:
     """What someone who is setting gains and antennas wants to know."""
-    counters, identity = receiver.counters, delivery.assembler.identity
+    identity = delivery.assembler.identity
     if not counters.packets_ok:
-        return f"listening: {receiver.diagnose()}"
+        return f"listening: {diagnose()}"
     text = f"{counters.frames_ok} of {counters.frames_found} frames decoded"
     if identity is not None:
         text += f", {delivery.assembler.received_bytes:,} of {identity.size:,} bytes"

@@ -6,12 +6,13 @@ otfs-dse tx photo.jpg --radio uhd:type=b200 --carrier 2.45G --gain 50 --repeat 1
 
 import argparse
 import itertools
+import threading
 from collections.abc import Iterable
 
 from ..._files import check_output, is_stream
 from ...framing.outgoing_file import open_outgoing
 from ...modem.transmitter import Transmitter
-from ...radios.drivers import trailing_gap_s, wait_until_sent
+from ...radios.drivers import silence_for, wait_until_sent
 from ...recordings.names import files_of
 from ...recordings.resample import lowest_rate_hz, resampled
 from ...recordings.writer import write_recording
@@ -25,9 +26,12 @@ from ..options.common import (
     hertz,
     input_file,
     output_file,
+    positive,
 )
 from ..options.modem import add_transmitter_options, transmitter_settings
 from ..output import Output, progress, warn
+
+_LENGTH_TAG = "packet_len"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,11 +45,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=".sigmf-meta, .sigmf, .wav, .cf32, .ci16, .ci8 or .cu8; - is standard output",
     )
     add("--format", metavar="TYPE", help="REC's sample format (default: by its name, or cf32)")
-    add("--sample-rate", type=hertz, metavar="HZ", help="resample REC to this rate")
+    add("--sample-rate", type=positive(hertz), metavar="HZ", help="REC's, or the radio's")
     add("--repeat", type=count, default=1, metavar="N", help="send it N times; 0 is until Ctrl-C")
     add_transmitter_options(parser)
     add_grid_options(parser)
     radio.add_radio_options(parser)
+    add("--length-tags", action="store_true", help="with --radio: mark bursts by their length")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -54,6 +59,7 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError("give either -o REC or --radio DEVICE")
     radio.check_radio_options(args)
     if args.radio is None:
+        radio.refuse_options(args, "needs --radio", "length_tags")
         _check_recording_options(args, grid)
     transmitter = Transmitter(grid, **transmitter_settings(args))
     with (
@@ -64,15 +70,15 @@ def run(args: argparse.Namespace) -> int:
         capacity = transmitter.frame_capacity
         packets = (packet for _ in rounds for packet in file.packets(capacity, advance))
         if args.radio is None:
-            duration_s = _record(args, grid, transmitter, packets)
+            duration_s, rate_hz = _record(args, grid, transmitter, packets)
         else:
-            duration_s = _radiate(args, grid, packets)
+            duration_s, rate_hz = _radiate(args, grid, packets)
 
     size, checksum = file.identity.size, file.identity.checksum
     out.say(
         f"Sent {size:,} bytes (file {checksum}) to {args.output or 'the radio'}: "
         f"{duration_s:.4g} s of {args.modulation} {args.code_rate}, {grid_name(grid)}, "
-        f"at {(args.sample_rate or grid.sample_rate_hz) / 1e6:g} MS/s."
+        f"at {rate_hz / 1e6:g} MS/s."
     )
     out.row({"type": "summary", "file_id": checksum, "file_bytes": size, "signal_s": duration_s})
     return 0
@@ -90,7 +96,7 @@ def _check_recording_options(args: argparse.Namespace, grid: Grid) -> None:
 
 def _record(
     args: argparse.Namespace, grid: Grid, transmitter: Transmitter, packets: Iterable[bytes]
-) -> float:
+) -> tuple[float, float]:
     rate_hz, sample_count = args.sample_rate or grid.sample_rate_hz, 0
     with write_recording(
         args.output, rate_hz, grid.carrier_hz, grid=grid, datatype=args.format, inputs=[args.file]
@@ -98,16 +104,24 @@ def _record(
         for samples in resampled(transmitter.frames(packets), grid.sample_rate_hz, rate_hz):
             write(samples)
             sample_count += len(samples)
-    return sample_count / rate_hz
+    return sample_count / rate_hz, rate_hz
 
 
-def _radiate(args: argparse.Namespace, grid: Grid, packets: Iterable[bytes]) -> float:
+def _radiate(args: argparse.Namespace, grid: Grid, packets: Iterable[bytes]) -> tuple[float, float]:
     from ... import blocks
     from ...radios.chain import run_chain
 
-    gap_s = trailing_gap_s(args.radio, grid)
-    source = blocks.Transmitter(grid, **transmitter_settings(args), packets=packets, gap_s=gap_s)
-    sink = radio.radio_from(args, grid, "sink")
-    run_chain([source, sink], on_warning=warn)
+    length_tag = _LENGTH_TAG if args.length_tags else None
+    sink = radio.radio_from(args, grid, "sink", length_tag=length_tag)
+    interrupted = threading.Event()  # then the transmission still ends with its silence
+    source = blocks.Transmitter(
+        grid,
+        **transmitter_settings(args),
+        packets=itertools.takewhile(lambda _: not interrupted.is_set(), packets),
+        sample_rate_hz=sink.sample_rate_hz,
+        length_tag=length_tag,
+        **silence_for(args.radio, sink),
+    )
+    run_chain([source, sink.block], on_warning=warn, wind_down=interrupted.set)
     wait_until_sent()
-    return float(sink.nitems_read(0) / grid.sample_rate_hz)
+    return source.frames_sent * source.modem.frame_len / grid.sample_rate_hz, sink.sample_rate_hz

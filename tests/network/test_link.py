@@ -193,7 +193,6 @@ def test_link_format_1_stays_as_documented():
     [
         ({"tries": 0}, "tries"),
         ({"link_id": 1 << 16}, "link_id"),
-        ({"direction": "send"}, "give a modulation"),
         ({"modulation": "8psk"}, "modulation"),
     ],
 )

@@ -1,1 +1,1 @@
-"""A two-way link over the modem. Only `tun` and `udp` touch the system; nothing reads a clock."""
+"""A two-way link over the modem. The link layer, from `link` down, has no I/O and no clock."""

@@ -49,9 +49,11 @@ class Link:
         session: A random number from 1 to 2^32 - 1, another at each start.
         link_id: Both ends must agree. Packets with another are ignored.
         direction: "send" and "receive" are the ends of a one-way link, which has no retries.
-        modulation: Like `code_rate`, fixes what is otherwise chosen. One-way, both are needed.
+        modulation: Like `code_rate`, fixes what is otherwise chosen. A one-way sender, which gets
+            no reports, keeps to 16qam 1/2 unless told.
         tries: How often a datagram's bytes are sent before it is given up.
         queue_s: The standing delay above which a flow's datagrams start to be dropped.
+        gap_s: The silence that follows each frame on the air.
     """
 
     def __init__(
@@ -65,13 +67,15 @@ class Link:
         code_rate: str | None = None,
         tries: int = DEFAULT_TRIES,
         queue_s: float = DEFAULT_QUEUE_S,
+        gap_s: float = 0.0,
     ) -> None:
         self._session = whole_number("session", session, 1, 2**32 - 1)
         self._link_id = whole_number("link_id", link_id, 0, wire.MAX_LINK_ID)
         self.direction = one_of("direction", direction, DIRECTIONS)
-        if self.direction == "send" and None in (modulation, code_rate):
-            raise ValueError("a one-way sender gets no reports: give a modulation and a code rate")
+        if self.direction == "send":
+            modulation, code_rate = modulation or "16qam", code_rate or "1/2"
         self.frame_s = air_frame_len(checked_grid(grid)) / grid.sample_rate_hz
+        self.frame_s += real_number("gap_s", gap_s, 0, 10)
         self._beacon_s = max(_BEACON_S, _BEACON_FRAMES * self.frame_s)
 
         queue_s = max(real_number("queue_s", queue_s, 0, 10), _LEAST_QUEUE_FRAMES * self.frame_s)

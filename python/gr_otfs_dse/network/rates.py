@@ -125,7 +125,8 @@ class RateControl:
             self._work[usual:] = np.maximum(self._work[usual:], self._work[usual])
 
     def choose(self, snr_db: float) -> None:
-        odds = _arrival_odds(self._needed_db, snr_db) @ self._belief.ravel()
+        # Not a matrix product: that would wake BLAS's threads, which then spin.
+        odds = np.einsum("sh,h->s", _arrival_odds(self._needed_db, snr_db), self._belief.ravel())
         worth = self._rooms * odds / np.maximum(1, self._work / _BUSY_SHARE)
         self.best = int(worth.argmax()) if odds[0] > 0.5 else 0
         promise = worth[self.best + 1 : self.best + 2] / worth[self.best]

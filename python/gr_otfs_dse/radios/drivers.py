@@ -8,7 +8,7 @@ from typing import Any
 
 from .._checks import one_of
 from ..waveform.grid import Grid
-from . import soapy, uhd
+from . import soapy, uhd, zmq
 from .choices import RATE_TOLERANCE, is_same_rate, needed_rate_hz
 from .settings import Direction, Radio, RadioSettings
 
@@ -43,6 +43,7 @@ DRIVERS = {
         read=soapy.read_device,
         is_native=True,
     ),
+    "zmq": Driver(zmq.open_device, (zmq.FORM,), needs_carrier=False),
 }
 
 

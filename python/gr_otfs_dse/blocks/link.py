@@ -1,0 +1,215 @@
+"""The OTFS Link block: datagrams as PDUs on one side, a full-duplex radio on the other."""
+
+import secrets
+import threading
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .._checks import real_number
+from ..modem.report import ReceivedFrame
+from ..modem.transmitter import Transmitter as ModemTransmitter
+from ..network import link as layer
+from ..network.queues import ip_flow
+from ..network.status import LinkStatus
+from ..recordings.resample import lowest_rate_hz
+from ..waveform.grid import Grid, checked_grid
+from .receiver import Receiver
+from .support.base import Block, HierBlock
+from .support.bursts import BurstMarks, Bursts
+from .support.messages import pdu, vector_bytes
+from .support.outlet import FrameOutlet
+
+DEFAULT_GAP_S = 1e-4  # a radio's filters delay a burst by some tens of samples
+_NAME = "OTFS Link"
+_STATUS_INTERVAL_S = 1.0
+_LONGEST_WAIT_S = 0.2  # the scheduler can stop a block only between calls
+
+
+class Link(HierBlock):
+    """One end of a link that retransmits and chooses its own rate. It is not encrypted.
+
+    PDUs on the input "pdus" come out of the peer's output "pdus", in order and at most once.
+    "status" gives a dictionary each second. The streams come from and go to the radio; each frame
+    is a burst of its own. The block runs by the clock, and until the flowgraph is stopped.
+
+    Args:
+        link_id: Like `direction`, `modulation`, `code_rate`, `tries` and `queue_s`, as in
+            `network.link.Link`. An end that only sends has no stream input, and one that only
+            receives has no stream output.
+        ip_packets: The datagrams are IP packets: each flow gets a queue of its own.
+        rx_carrier_hz: What the radio receives on, if not the grid's carrier.
+        sample_rate_hz: The radio's, if not the grid's.
+        length_tag: Mark each burst with its length under this key, in place of tx_sob and tx_eob.
+        gap_s: Silence at the end of each burst.
+        on_datagram: Called with each datagram that arrives, on the receiver's thread.
+        receiver_settings: Keywords for the Receiver block inside.
+
+    Attributes:
+        receiver: That block, or None in an end that only sends.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        *,
+        link_id: int = 0,
+        direction: str = "both",
+        modulation: str | None = None,
+        code_rate: str | None = None,
+        tries: int = layer.DEFAULT_TRIES,
+        queue_s: float = layer.DEFAULT_QUEUE_S,
+        ip_packets: bool = False,
+        backoff_db: float = 13.0,
+        rx_carrier_hz: float | None = None,
+        sample_rate_hz: float | None = None,
+        length_tag: str | None = None,
+        gap_s: float = DEFAULT_GAP_S,
+        on_datagram: Callable[[bytes], object] | None = None,
+        receiver_settings: Mapping[str, Any] | None = None,
+    ) -> None:
+        link = layer.Link(
+            checked_grid(grid),
+            1 + secrets.randbelow(2**32 - 1),
+            link_id=link_id,
+            direction=direction,
+            modulation=modulation,
+            code_rate=code_rate,
+            tries=tries,
+            queue_s=queue_s,
+            gap_s=gap_s,
+        )
+        hears, sends = link.direction != "send", link.direction != "receive"
+        super().__init__(_NAME, np.complex64 if hears else None, np.complex64 if sends else None)
+        station = self._station = _Station(link, ip_packets, on_datagram)
+        self.connect(station)
+        self.message_port_register_hier_in("pdus")
+        self.msg_connect(self, "pdus", station, "send")
+        self.expose_outputs(station, "pdus", "status")
+
+        rate_hz = grid.sample_rate_hz
+        if sample_rate_hz is not None:
+            lowest_hz = lowest_rate_hz(grid) * (1 - 1e-6)
+            rate_hz = real_number("sample_rate_hz", sample_rate_hz, lowest_hz, 1e15)
+        self.receiver: Receiver | None = None
+        if hears:
+            self.receiver = Receiver(
+                replace(grid, carrier_hz=rx_carrier_hz or grid.carrier_hz),
+                **(receiver_settings or {}),
+                live=True,
+                on_frame=station.hear,
+                sample_rate_hz=rate_hz,
+                explain=False,
+            )
+            station.receiver = self.receiver.modem
+            self.connect(self, self.receiver)
+        if sends:
+            modem = ModemTransmitter(grid, backoff_db=backoff_db)
+            marks, gap_len = BurstMarks(True, length_tag or None), round(gap_s * rate_hz)
+            bursts = Bursts(modem.frame_len, grid.sample_rate_hz, rate_hz, gap_len, 0, marks)
+            self.connect(_Sender(station, modem, bursts), self)
+
+    def send(self, datagram: bytes) -> None:
+        """Queue a datagram, as a PDU would. Any thread may call this."""
+        self._station.send(datagram)
+
+    def status(self) -> LinkStatus:
+        return self._station.status()
+
+
+class _Station(Block):
+    """Owns the link layer and the ports. A source's handlers would wait for its `process`."""
+
+    def __init__(
+        self, link: layer.Link, ip_packets: bool, on_datagram: Callable[[bytes], object] | None
+    ) -> None:
+        super().__init__(_NAME)
+        self.receiver: Any = None
+        self._link, self._ip_packets, self._on_datagram = link, ip_packets, on_datagram
+        self._changed, self._stopped = threading.Condition(), threading.Event()
+        self._origin_s, self._decoding_s = time.monotonic(), 0.0
+        self._reporter: threading.Thread | None = None
+        self.add_outputs("pdus", "status")
+        self.on_message("send", self._send_pdu)
+        self.on_sender_done(lambda _: None)  # the link outlives whoever sends on it
+
+    def start(self) -> bool:
+        self._stopped.clear()
+        if self.is_heard("status"):
+            self._reporter = threading.Thread(target=self._report, daemon=True)
+            self._reporter.start()
+        return super().start()
+
+    def stop(self) -> bool:
+        self._stopped.set()
+        if self._reporter:
+            self._reporter.join()
+        return super().stop()
+
+    def send(self, datagram: bytes) -> None:
+        flow = ip_flow(datagram) if self._ip_packets else 0
+        with self._changed:
+            self._link.offer(datagram, self._now_s(), flow)
+            self._changed.notify()
+
+    def status(self) -> LinkStatus:
+        with self._changed:
+            return self._link.status(self._now_s())
+
+    def next_frame(self) -> layer.LinkFrame | None:
+        """Wait a while for a frame that is due."""
+        deadline_s = self._now_s() + _LONGEST_WAIT_S
+        with self._changed:
+            while (now_s := self._now_s()) < deadline_s:
+                if (due_s := self._link.due_s(now_s)) <= now_s:
+                    return self._link.next_frame(now_s)
+                self._changed.wait(min(due_s, deadline_s) - now_s)
+        return None
+
+    def hear(self, frame: ReceivedFrame) -> None:
+        datagrams = []
+        with self._changed:
+            before_s, self._decoding_s = self._decoding_s, self.receiver.decoding_s
+            self._link.add_work(self._decoding_s - before_s)
+            for packet in frame.packets:
+                datagrams += self._link.hear(packet.payload, frame.report.snr_db, self._now_s())
+            self._changed.notify()
+        for datagram in datagrams:
+            if self._on_datagram is not None:
+                self._on_datagram(datagram)
+            if self.is_heard("pdus"):
+                self.publish("pdus", pdu({}, datagram))
+
+    def _now_s(self) -> float:
+        return time.monotonic() - self._origin_s
+
+    def _send_pdu(self, message: Any) -> None:
+        if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
+            raise ValueError("it is not a pair of metadata and a byte vector")
+        self.send(vector_bytes(pmt.cdr(message)))
+
+    def _report(self) -> None:
+        status = self.status()
+        while not self._stopped.wait(_STATUS_INTERVAL_S):
+            before, status = status, self.status()
+            self.publish("status", status.since(before))
+
+
+class _Sender(FrameOutlet):
+    def __init__(self, station: _Station, modem: ModemTransmitter, bursts: Bursts) -> None:
+        super().__init__(_NAME, None, np.complex64, bursts.frame_len)
+        self._station, self._modem, self._bursts = station, modem, bursts
+
+    def process(self, items: np.ndarray, out: np.ndarray) -> int:
+        if not self.waiting and (frame := self._station.next_frame()):
+            self._modem.set_modulation(frame.scheme.modulation)
+            self._modem.set_code_rate(frame.scheme.code_rate)
+            (samples,) = self._modem.frames([frame.packet])
+            self._bursts.open(None, 1)
+            for piece in self._bursts.add(samples, is_last=True):
+                self.emit(*piece)
+        return self.drain(out)

@@ -12,7 +12,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -27,13 +27,14 @@ from ..framing.format import air_frame_len
 from ..modem.report import Counters, ReceivedFrame
 from ..modem.transmitter import Transmitter
 from ..waveform.grid import Grid
-from . import paced_writer
-from .measure import Timing, median_timing
+from . import paced_writer, thresholds
+from .measure import HEADROOM, Timing, median_timing
 from .signals import PACKET_BYTES, SNR_DB, endless_packets, received_frames
 from .stages import Stage
 
 _DRAWS = 16
 _RUN_SAMPLES = 20_000_000
+_HARD_RUN_S = 0.5  # of signal: a search for an SNR makes many runs
 _START_S = 0.3
 _LEAST_LIVE_S = 4.0
 
@@ -88,8 +89,10 @@ def _stored(chunks: Iterable[ComplexArray]) -> Iterator[str]:
         yield file.name
 
 
-def looped_recording(grid: Grid, profile: str) -> AbstractContextManager[str]:
-    return _stored(received_frames(grid, profile, _DRAWS))
+def looped_recording(
+    grid: Grid, profile: str, snr_db: float = SNR_DB
+) -> AbstractContextManager[str]:
+    return _stored(received_frames(grid, profile, _DRAWS, snr_db))
 
 
 def file_loop(name: str, count: int) -> list[Any]:
@@ -134,6 +137,32 @@ def receive(profile: str, grid: Grid, seconds: float) -> Timing:
     count = _frames_in_a_run(grid) * air_frame_len(grid)
     with looped_recording(grid, profile) as name:
         return _receiving(partial(file_loop, name, count), grid, seconds)
+
+
+def receive_near_threshold(grid: Grid, seconds: float) -> Timing:
+    """EVA at 0.5 dB above its threshold, with the lowest SNR that this computer keeps up with."""
+    threshold_db = thresholds.threshold_db(grid, _DRAWS)
+    frames = min(
+        _frames_in_a_run(grid), _DRAWS * math.ceil(_HARD_RUN_S / grid.frame_duration_s / _DRAWS)
+    )
+
+    @cache
+    def timing_at(snr_db: float) -> Timing:
+        with looped_recording(grid, thresholds.PROFILE, snr_db) as name:
+            return _receiving(partial(file_loop, name, frames * air_frame_len(grid)), grid, seconds)
+
+    def keeps_up(snr_db: float) -> bool:
+        return (
+            timing_at(snr_db).samples / timing_at(snr_db).wall_s >= HEADROOM * grid.sample_rate_hz
+        )
+
+    if threshold_db is None:
+        return timing_at(SNR_DB)
+    near_db = threshold_db + thresholds.MARGIN_DB
+    live_db: float | None = threshold_db
+    if not keeps_up(threshold_db):
+        live_db = thresholds.lowest_snr_db(keeps_up, threshold_db, SNR_DB)
+    return replace(timing_at(near_db), snr_db=near_db, lowest_live_snr_db=live_db)
 
 
 def _loopback(grid: Grid, seconds: float) -> Timing:

@@ -14,6 +14,7 @@ from typing import Any
 
 from .._native import waveform as native_waveform
 
+HEADROOM = 1.2  # times real time: a radio's driver needs some of the processor too
 _FFTW_FORWARD, _FFTW_MEASURE = -1, 0
 
 
@@ -28,6 +29,8 @@ class Timing:
     info_bits: int | None = None
     lost_share: float | None = None
     peak_mb: float | None = None
+    snr_db: float | None = None
+    lowest_live_snr_db: float | None = None
 
 
 def median_timing(

@@ -1,4 +1,4 @@
-"""The signal that all measurements use: 16QAM at rate 1/2, 500 km/h, an SNR of 20 dB."""
+"""The signal that all measurements use: 16QAM at rate 1/2, 500 km/h, 20 dB unless said."""
 
 import itertools
 from collections.abc import Iterator
@@ -19,20 +19,24 @@ def endless_packets() -> Iterator[bytes]:
     return itertools.cycle([rng.bytes(PACKET_BYTES) for _ in range(97)])
 
 
-def emulator_for(grid: Grid, profile: str, signal_power: float, seed: int = 0) -> ChannelEmulator:
+def emulator_for(
+    grid: Grid, profile: str, signal_power: float, seed: int = 0, snr_db: float = SNR_DB
+) -> ChannelEmulator:
     return ChannelEmulator(
         profile,
         grid.sample_rate_hz,
         grid.carrier_hz,
-        snr_db=SNR_DB,
+        snr_db=snr_db,
         signal_power=signal_power,
         bandwidth_hz=grid.bandwidth_hz,
         seed=seed,
     )
 
 
-def received_frames(grid: Grid, profile: str, count: int) -> Iterator[ComplexArray]:
+def received_frames(
+    grid: Grid, profile: str, count: int, snr_db: float = SNR_DB
+) -> Iterator[ComplexArray]:
     """Back-to-back frames, each through another draw of the channel."""
     transmitter = Transmitter(grid)
     for seed, frame in zip(range(count), transmitter.frames(endless_packets()), strict=False):
-        yield emulator_for(grid, profile, transmitter.signal_power, seed).apply(frame)
+        yield emulator_for(grid, profile, transmitter.signal_power, seed, snr_db).apply(frame)

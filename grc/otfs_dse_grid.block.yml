@@ -8,12 +8,13 @@ parameters:
     label: Preset
     dtype: enum
     default: paper
-    options: [paper, narrow, n210, wide, underwater, audio, custom]
+    options: [paper, narrow, n210, wide, mmwave, underwater, audio, custom]
     option_labels:
     - paper (11.52 MS/s)
     - narrow (1.92 MS/s)
     - n210 (5 MS/s)
     - wide (30.72 MS/s)
+    - mmwave (61.44 MS/s)
     - underwater (sound in water)
     - audio (sound in air)
     - custom
@@ -50,11 +51,11 @@ parameters:
     default: '768'
     hide: ${ 'none' if preset == 'custom' else 'all' }
 -   id: prefix
-    label: Cyclic Prefix
+    label: Prefix or Padding
     dtype: enum
     default: symbol
-    options: [symbol, frame, none]
-    option_labels: [Each symbol, Each frame, 'None']
+    options: [symbol, frame, none, zero-symbol, zero-frame]
+    option_labels: [Cyclic for each symbol, Cyclic for each frame, 'None', Zeros in each symbol, Zeros after the frame]
     hide: ${ 'part' if preset == 'custom' else 'all' }
 -   id: prefix_len
     label: Prefix Length (samples)
@@ -78,10 +79,26 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if preset == 'custom' else 'all' }
+-   id: pilot_doppler_bin
+    label: Pilot Doppler Bin
+    dtype: int
+    default: '0'
+    hide: ${ 'part' if preset == 'custom' else 'all' }
+-   id: pilot_delay_bin
+    label: Pilot Delay Bin
+    dtype: raw
+    default: None
+    hide: ${ 'part' if preset == 'custom' else 'all' }
+-   id: guard_doppler_bins
+    label: Doppler Guard (bins)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if preset == 'custom' and pilot == 'embedded' else 'all' }
 
 value: >-
     ${ otfs.Grid(doppler_bins, delay_bins, subcarrier_spacing_hz, carrier_hz, fft_len, prefix,
-    prefix_len, pilot, guard_bins, pilot_boost_db) if preset == 'custom'
+    prefix_len, pilot, guard_bins, pilot_boost_db, pilot_doppler_bin, pilot_delay_bin,
+    guard_doppler_bins) if preset == 'custom'
     else otfs.Grid.preset(preset) if preset_carrier_hz is None
     else dataclasses.replace(otfs.Grid.preset(preset), carrier_hz=preset_carrier_hz) }
 
@@ -108,6 +125,9 @@ templates:
             pilot='${pilot}',
             guard_bins=${guard_bins},
             pilot_boost_db=${pilot_boost_db},
+            pilot_doppler_bin=${pilot_doppler_bin},
+            pilot_delay_bin=${pilot_delay_bin},
+            guard_doppler_bins=${guard_doppler_bins},
         )
         % elif preset_carrier_hz == 'None':
         self.${id} = ${id} = otfs.Grid.preset('${preset}')
@@ -120,8 +140,8 @@ documentation: |-
 
     Other blocks can use grid.sample_rate_hz, grid.carrier_hz and grid.bandwidth_hz; a radio should take its rate and frequency from there. The carrier sets how much squint goes with a Doppler shift.
 
-    Presets (N x M): paper 128 x 512 at 4 GHz, for a B210 or X310; narrow 64 x 96 at 915 MHz, for small computers; n210 128 x 240 at 2.45 GHz, for a 100 or 200 MHz clock; wide 128 x 1200 at 3.5 GHz, for a 20 MHz channel. underwater and audio are sound, for a hydrophone or a sound card.
+    Presets (N x M): paper 128 x 512 at 4 GHz, for a B210 or X310; narrow 64 x 96 at 915 MHz, for small computers; n210 128 x 240 at 2.45 GHz, for a 100 or 200 MHz clock; wide 128 x 1200 at 3.5 GHz, for a 20 MHz channel; mmwave 128 x 384 at 28 GHz and 120 kHz, for echoes up to 0.6 us. underwater and audio are sound, for a hydrophone or a sound card.
 
-    Custom: the sample rate is FFT Length x Subcarrier Spacing, and an FFT longer than M leaves a guard band. A Pilot Guard or Pilot Boost of None is chosen to suit the prefix.
+    Custom: the sample rate is FFT Length x Subcarrier Spacing, and an FFT longer than M leaves a guard band. A Pilot Guard or Pilot Boost of None is chosen to suit the prefix. Zero padding, a moved pilot and a partial Doppler guard are for the stage blocks, not for the Transmitter and Receiver.
 
 file_format: 1

@@ -17,7 +17,7 @@ parameters:
 
 asserts:
 - ${ hasattr(grid, 'doppler_bins') }
-- ${ modulation.lower() in ('qpsk', '16qam', '64qam', '256qam') }
+- ${ modulation.lower() in ('bpsk', '4qam', 'qpsk', '16qam', '64qam', '256qam') }
 
 inputs:
 -   domain: stream

@@ -66,7 +66,7 @@ def unsynchronised_link(rng, samples, grid, snr_db, locked=True, ppm=30):
         padded,
         grid.sample_rate_hz,
         grid.carrier_hz,
-        random_paths(rng, grid.carrier_hz),
+        random_paths(rng, grid.carrier_hz, spread_s=min(2.6e-6, 0.6 * grid.max_delay_s)),
         carrier_ppm * 1e-6 * grid.carrier_hz,
         carrier_ppm if locked else clock_ppm,
     )

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .._checks import one_of
 from ..detection.equalize import equalize
 from ..detection.table import chosen_detector
 from ..estimation.channel import estimate_channel
@@ -11,7 +10,7 @@ from ..estimation.interface import with_ideal_response
 from ..plugins.own_function import Part
 from ..waveform.grid import Grid, checked_grid
 from ..waveform.pilots import pilot_layout
-from ..waveform.qam import MODULATIONS
+from ..waveform.qam import modulation_name
 from .support.messages import from_pmt
 from .support.stage import ESTIMATE_TAG, Notes, Stage, cells_per_frame
 
@@ -30,7 +29,7 @@ class Equalizer(Stage):
         self._grid = checked_grid(grid)
         self._layout = pilot_layout(grid)
         super().__init__("OTFS Equalizer", cells_per_frame(grid), self._layout.data_count)
-        self._modulation = one_of("modulation", modulation, MODULATIONS)
+        self._modulation = modulation_name(modulation)
         self._refine = bool(refine)
         self.set_detector(detector)
 

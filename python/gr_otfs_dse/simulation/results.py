@@ -6,11 +6,12 @@ import json
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
 
 from .._files import FileName, atomic_output, check_output
 from ..channel.interferer import Interferer
+from ..waveform.grid import stored_fields
 from ..waveform.pilots import pilot_layout
 from .plots import PICTURE_SUFFIXES, save_figure, sweep_figure
 from .point import Point
@@ -35,7 +36,7 @@ def result_row(point: Point, tally: Tally, crowded: bool = False) -> Row:
     row: Row = {name: getattr(point, name) for name in settings}
     row |= {"estimator": str(point.estimator), "detector": str(point.detector)}
     row["channel"] = point.channel if isinstance(point.channel, str) else "listed paths"
-    row |= dict(point.channel_settings) | asdict(point.grid)
+    row |= dict(point.channel_settings) | stored_fields(point.grid)
     for name in ("speed_kmh", "unit_power", "squint", "packet_bytes", "seed", "ebn0_db", "snr_db"):
         row[name] = getattr(point, name)
     if crowded or point.interferer:

@@ -1,5 +1,6 @@
-"""Gray-coded square QAM of unit mean energy, with the bit order of TS 38.211 5.1."""
+"""Gray-coded square QAM of unit mean energy, with the bit order of TS 38.211 5.1, and BPSK."""
 
+from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
@@ -8,11 +9,21 @@ from numpy.typing import ArrayLike
 from .._arrays import ByteArray, ComplexArray, RealArray
 from .._checks import one_of
 
+# The modem's, in the order by which its header numbers them.
 MODULATIONS = {"qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
+# With those that only simulations use. BPSK is +1 for a 0 and -1 for a 1.
+ALPHABETS = {"bpsk": 1} | MODULATIONS
+OTHER_NAMES = {"4qam": "qpsk"}
+
+
+def modulation_name(modulation: str, known: Iterable[str] = ALPHABETS) -> str:
+    """The entry of `known` that `modulation` spells."""
+    spelt = OTHER_NAMES.get(str(modulation).strip().lower(), modulation)
+    return one_of("modulation", spelt, known)
 
 
 def bits_per_symbol(modulation: str) -> int:
-    return MODULATIONS[one_of("modulation", modulation, MODULATIONS)]
+    return ALPHABETS[modulation_name(modulation)]
 
 
 def level_step(width: int) -> float:
@@ -40,8 +51,9 @@ def _label_bits(width: int) -> ByteArray:
 def constellation(modulation: str) -> ComplexArray:
     """The points, indexed by their bits read as a number, first bit highest."""
     signs = 1.0 - 2.0 * _label_bits(bits_per_symbol(modulation))
-    points = axis_amplitudes(signs[:, 0::2]) + 1j * axis_amplitudes(signs[:, 1::2])
-    points = points.astype(np.complex64)
+    points = signs[:, 0].astype(np.complex64)
+    if signs.shape[1] > 1:
+        points[:] = axis_amplitudes(signs[:, 0::2]) + 1j * axis_amplitudes(signs[:, 1::2])
     points.flags.writeable = False
     return points
 
@@ -65,6 +77,8 @@ def qam_demap(symbols: ArrayLike, modulation: str) -> ByteArray:
     """Return the bits of the point nearest to each symbol, along the last axis."""
     width = bits_per_symbol(modulation)
     array = np.ascontiguousarray(np.atleast_1d(symbols), np.complex64)
+    if width == 1:
+        return (array.real < 0).view(np.uint8)
     folded = array.view(np.float32)
     pairs = np.empty((*array.shape, width // 2), np.uint16)  # an I bit and a Q bit, a byte each
     for depth in range(width // 2):

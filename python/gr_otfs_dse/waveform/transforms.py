@@ -50,15 +50,23 @@ def heisenberg(time_frequency: ArrayLike, grid: Grid) -> ComplexArray:
     own_prefix = (length - grid.prefix_len if grid.prefix == "symbol" else length, length)
     symbols = dft_rows(carriers, inverse=True, length=length, keep=[own_prefix, (0, length)])
     samples = symbols.reshape(*batch, grid.doppler_bins * grid.symbol_len)
+    if grid.prefix == "zero-frame":
+        return np.concatenate([samples, np.zeros((*batch, grid.prefix_len), samples.dtype)], -1)
     if grid.prefix != "frame":
         return samples
     return np.concatenate([samples[..., samples.shape[-1] - grid.prefix_len :], samples], axis=-1)
 
 
 def wigner(samples: ArrayLike, grid: Grid) -> ComplexArray:
-    """Turn [..., frame_len] samples into [..., N, M] subcarriers: the matched filter."""
+    """Turn [..., frame_len] samples into [..., N, M] subcarriers: the matched filter.
+
+    What has spilt into the zeros after a frame is added to its start, which makes delays cyclic.
+    """
     frames = _as_complex(samples, "samples", (checked_grid(grid).frame_len,))
     body = frames[..., grid.frame_len - grid.doppler_bins * grid.symbol_len :]
+    if grid.prefix == "zero-frame":
+        body = frames[..., : body.shape[-1]].copy()
+        body[..., : grid.prefix_len] += frames[..., body.shape[-1] :]
     symbols = body.reshape(*frames.shape[:-1], grid.doppler_bins, grid.symbol_len)
     return dft_rows(symbols[..., -grid.fft_len :], keep=band_spans(grid.delay_bins, grid.fft_len))
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 
 from ..._checks import one_of
 from ...waveform.grid import PILOTS, PREFIXES, PRESETS, Grid
+from ...waveform.qam import OTHER_NAMES
 
 _EXPONENTS = {"n": -9, "u": -6, "\u00b5": -6, "\u03bc": -6, "m": -3, "": 0}
 _EXPONENTS |= {"k": 3, "K": 3, "M": 6, "G": 9, "g": 9}
@@ -69,8 +70,9 @@ def choice(choices: Iterable[str]) -> dict:
     known = list(choices)
 
     def parse(text: str) -> str:
+        letters = re.sub("[-_ ]", "", text).lower()
         for name in known:
-            if re.sub("[-_ ]", "", text).lower() == re.sub("[-_ ]", "", name).lower():
+            if OTHER_NAMES.get(letters, letters) == re.sub("[-_ ]", "", name).lower():
                 return name
         try:
             return one_of("the value", text, known)
@@ -105,7 +107,7 @@ def add_grid_options(parser: argparse.ArgumentParser) -> None:
         help="subcarrier spacing",
     )
     add("--fft-len", type=count, metavar="SAMPLES", help="a symbol's length, M or more")
-    add("--prefix", **choice(PREFIXES), help="where cyclic prefixes go")
+    add("--prefix", **choice(PREFIXES), help="where cyclic prefixes or zero padding go")
     add("--prefix-len", type=count, metavar="SAMPLES", help="a prefix's length")
     add("--pilot", **choice(PILOTS), help="among the data, or in a frame of its own")
     add("--guard-bins", type=count, metavar="BINS", help="delay bins kept free around the pilot")
@@ -116,6 +118,9 @@ def add_grid_options(parser: argparse.ArgumentParser) -> None:
         metavar="DB",
         help="the pilot's energy over a data symbol's",
     )
+    add("--pilot-doppler-bin", type=count, metavar="K", help="the pilot's row (default: 0)")
+    add("--pilot-delay-bin", type=count, metavar="L", help="the pilot's column (default: M / 2)")
+    add("--guard-doppler-bins", type=count, metavar="BINS", help="the guard's rows (default: all)")
 
 
 def grid_from(args: argparse.Namespace, default: Grid | None = None) -> Grid:

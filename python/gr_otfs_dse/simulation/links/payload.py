@@ -13,7 +13,7 @@ from ...framing.format import Scheme, payload_codewords, split_into_codewords
 from ...framing.header import Header
 from ...modem.frame_decoder import FrameDecoder
 from ...modem.transmitter import write_cells
-from ...waveform.grid import Grid
+from ...waveform.grid import Grid, has_air_layout
 from ...waveform.pilots import pilot_layout
 from ...waveform.qam import bits_per_symbol, qam_demap, qam_map
 from ..tally import Outcome
@@ -39,7 +39,7 @@ class Payload:
             self._bits = np.unpackbits(rng.integers(0, 256, count // 8 + 1, np.uint8), count=count)
             self.data = qam_map(self._bits, scheme.modulation)
             return
-        has_header = grid.prefix == "symbol" and grid.pilot == "embedded"
+        has_header = has_air_layout(grid)
         self._words = (payload_codewords if has_header else _bare_codewords)(grid, scheme)
         info = rng.integers(0, 256, self._words.capacity, np.uint8)
         self._bits, frame = np.unpackbits(info), np.zeros(grid.shape, np.complex64)

@@ -32,6 +32,8 @@ missing_packages() {
     fi
     have "${CXX:-c++}" || echo g++
     have cmake || echo cmake
+    have ip || echo iproute2
+    have ping || echo iputils-ping
     have ninja || echo ninja-build
     have pkg-config || echo pkg-config
     pkg-config --exists fftw3f 2>/dev/null || echo libfftw3-dev

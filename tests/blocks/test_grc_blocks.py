@@ -28,7 +28,7 @@ DESCRIPTIONS = {
     for file in sorted(REPOSITORY.glob("grc/*.yml"))
 }
 BLOCK_IDS = [name for name in DESCRIPTIONS if name != "otfs_dse_grid"]
-ONLY_FROM_PYTHON = {"packets", "on_frame", "keep_symbols"}
+ONLY_FROM_PYTHON = {"packets", "on_frame", "keep_symbols", "on_datagram", "receiver_settings"}
 # In GRC a channel starts with some noise; in Python it has none unless asked.
 OWN_DEFAULTS = {"snr_db"}
 # GRC has a switch for squint, in place of the names that ignore it.

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .demodulator import Demodulator
     from .equalizer import Equalizer
     from .ideal_channel import IdealChannel
+    from .link import Link
     from .link_display import LinkDisplay
     from .mapper import Mapper
     from .modulator import Modulator
@@ -30,6 +31,7 @@ __all__ = [
     "Demodulator",
     "Equalizer",
     "IdealChannel",
+    "Link",
     "LinkDisplay",
     "Mapper",
     "Modulator",

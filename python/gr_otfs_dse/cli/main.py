@@ -26,6 +26,7 @@ COMMANDS = {
     "loopback": "send a file through transmitter, channel and receiver in one flowgraph",
     "tx": "turn a file into samples, for a recording or a radio",
     "rx": "turn samples from a recording or a radio back into the file",
+    "tunnel": "be one end of an IP or UDP link between two radios",
     "channel": "pass a recording through the channel emulator",
     "inspect": "list the frames, offsets, SNR and paths in a recording",
     "sweep": "measure error rates by Monte Carlo simulation",

@@ -7,11 +7,13 @@ import numpy as np
 
 from .._arrays import ComplexArray
 from ..channel.emulator import ChannelEmulator
+from ..channel.profiles import channel_profile
 from ..modem.transmitter import Transmitter
 from ..waveform.grid import Grid
 
 SNR_DB = 20.0
 PACKET_BYTES = 1500
+_LONGEST_DELAY_S = 2.6e-6  # of the paper's paths; EVA's is 2.5 us
 
 
 def endless_packets() -> Iterator[bytes]:
@@ -22,8 +24,9 @@ def endless_packets() -> Iterator[bytes]:
 def emulator_for(
     grid: Grid, profile: str, signal_power: float, seed: int = 0, snr_db: float = SNR_DB
 ) -> ChannelEmulator:
+    fits = grid.max_delay_s >= _LONGEST_DELAY_S
     return ChannelEmulator(
-        profile,
+        profile if fits else channel_profile("tdl-a", delay_spread_s=30e-9),
         grid.sample_rate_hz,
         grid.carrier_hz,
         snr_db=snr_db,

@@ -87,20 +87,22 @@ def run_flowgraph(
         raise
     finally:
         threading.Thread(target=stop, daemon=True).start()
-        if patience_s is not None:
-            ended.wait(patience_s)
-        elif not _has_stopped(ended, watched):
-            on_warning("the radio's driver does not stop; the device may need to be reset")
+        # No daemon: Python must not be torn down under blocks that still run.
+        keeper = threading.Thread(target=_await_end, args=(ended, watched, on_warning))
+        keeper.start()
+        keeper.join(patience_s)
     if errors():
         raise errors()[0]
 
 
-def _has_stopped(ended: threading.Event, watched: Sequence[Any]) -> bool:
+def _await_end(
+    ended: threading.Event, watched: Sequence[Any], on_warning: Callable[[str], None]
+) -> None:
     """A receiver may take as long as its last frames need; the driver's time starts after that."""
     deadline_s = time.monotonic() + _DRIVER_PATIENCE_S
     while not ended.wait(_POLL_S):
         if any(getattr(block, "is_decoding", False) for block in watched):
             deadline_s = time.monotonic() + _DRIVER_PATIENCE_S
         if time.monotonic() > deadline_s:
-            return False
-    return True
+            on_warning("the radio's driver does not stop; the device may need to be reset")
+            return

@@ -145,6 +145,7 @@ def _take_over(radio: Radio, settings: RadioSettings, grid: Grid) -> None:
 
 
 def _limit_closing(kept_open_until_now: Radio) -> None:
-    """Closing a device can hang too. By now all output is written, and an alarm can end that."""
-    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    """Closing a device can hang too. By now all output is written, and any signal may end that."""
+    for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGALRM):
+        signal.signal(stop, signal.SIG_DFL)
     signal.alarm(_CLOSING_S)

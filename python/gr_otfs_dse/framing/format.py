@@ -10,9 +10,9 @@ import numpy as np
 from .._arrays import IndexArray
 from .._checks import one_of
 from ..coding.codewords import Codewords
-from ..waveform.grid import Grid
+from ..waveform.grid import Grid, has_air_layout
 from ..waveform.pilots import pilot_layout
-from ..waveform.qam import MODULATIONS, level_step
+from ..waveform.qam import MODULATIONS, level_step, modulation_name
 from .preamble import preamble_for
 from .shaping import shaping_taps
 
@@ -38,7 +38,7 @@ class Scheme:
     code_rate: str
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "modulation", one_of("modulation", self.modulation, MODULATIONS))
+        object.__setattr__(self, "modulation", modulation_name(self.modulation, MODULATIONS))
         object.__setattr__(self, "code_rate", one_of("code_rate", self.code_rate, CODE_RATES))
 
     @property
@@ -72,8 +72,11 @@ def air_frame_len(grid: Grid) -> int:
 @lru_cache(maxsize=8)
 def _interleaved_cells(grid: Grid) -> tuple[IndexArray, IndexArray]:
     """The header's and the payload's cells, each scattered evenly over the frame."""
-    if grid.prefix != "symbol" or grid.pilot != "embedded":
-        raise ValueError("the packet modem needs a grid with prefix 'symbol' and pilot 'embedded'")
+    if not has_air_layout(grid):
+        raise ValueError(
+            "the packet modem needs a grid with prefix 'symbol' and pilot 'embedded', "
+            "and the pilot's usual cell and Doppler guard"
+        )
     cells = pilot_layout(grid).extract(np.arange(math.prod(grid.shape)).reshape(grid.shape))
     fewest = _HEADER_CELLS[0] + _MIN_PAYLOAD_CELLS
     if len(cells) < fewest:

@@ -34,6 +34,9 @@ def qam_posterior(
     The means have `noisy`'s shape, and the variance is that of both axes together.
     `bit_priors[s, b]` is ln(P(0) / P(1)) for bit b of symbol s, from a decoder.
     """
+    if bits_per_symbol(modulation) == 1:  # BPSK, which is never given `bit_priors`
+        soft = np.tanh(noisy.real * np.float32(2 / variance))
+        return soft.astype(np.complex64), float(np.mean(1 - np.square(soft)))
     amplitudes, signs = _axis_points(modulation)
     values = np.ascontiguousarray(noisy, np.complex64).ravel().view(np.float32)
     priors = None

@@ -41,9 +41,10 @@ class IterativeDetector:
 
     def prior_from(self, posterior: Belief, evidence: Belief) -> Belief:
         prior = extrinsic(posterior, evidence)
-        guard = pilot_layout(self._linear.grid).guard
-        known = slice(guard.start, guard.stop)
-        prior.symbols[:, known] = posterior.symbols[:, known]
+        layout = pilot_layout(self._linear.grid)
+        strip = np.s_[:, layout.guard.start : layout.guard.stop]
+        known = strip if layout.is_one_strip else ~layout.is_data
+        prior.symbols[known] = posterior.symbols[known]
         if self._refine and prior.variance < _RELIABLE_VARIANCE:
             self._linear.refine(prior)
         return prior

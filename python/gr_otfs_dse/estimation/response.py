@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import ComplexArray, energy_of
 from .._native import estimation as native
 from ..waveform.fourier import band_spans, dft_rows
-from ..waveform.grid import Grid
+from ..waveform.grid import Grid, first_symbol_start
 from .bases import MAX_TERMS, doppler_basis, symbol_polynomials
 from .dense import real_times_complex
 from .estimate import ChannelEstimate, DenseTaps
@@ -74,7 +74,7 @@ def channel_response(
     terms = terms or terms_needed(estimate, grid)
     if estimate.dense is not None:
         return _dense_response(estimate.dense, grid, terms)
-    start_s = (grid.prefix_len + (grid.fft_len - 1) / 2) / grid.sample_rate_hz
+    start_s = (first_symbol_start(grid) + (grid.fft_len - 1) / 2) / grid.sample_rate_hz
     ramps = np.empty((len(estimate.paths), 5))
     for ramp, path in zip(ramps, estimate.paths, strict=True):
         gain = path.advanced(start_s, grid.carrier_hz).gain

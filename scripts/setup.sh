@@ -41,6 +41,13 @@ missing_packages() {
     pkg-config --exists pybind11 2>/dev/null || echo pybind11-dev
 }
 
+# The tests' virtual radio is a SoapySDR module, which UHD reaches through its bridge.
+missing_test_packages() {
+    have apt-get || return 0 # elsewhere those tests skip, and say what they lack
+    pkg-config --exists SoapySDR 2>/dev/null || echo libsoapysdr-dev
+    compgen -G '/usr/lib/*/uhd/modules/*oapy*' >/dev/null || echo uhd-soapysdr
+}
+
 # What is installed, or else what apt would install; empty if neither is known.
 version_of() {
     local found=
@@ -168,7 +175,7 @@ set_up() {
         if ! is_ready "$stamp"; then
             refuse_an_old_system
             # shellcheck disable=SC2046
-            install_packages $(missing_packages)
+            install_packages $(missing_packages; [[ ${1:-} != test ]] || missing_test_packages)
             make_venv
             install_python_packages "${1:-}"
             cp "$root/pyproject.toml" "$stamp"

@@ -46,6 +46,7 @@ missing_test_packages() {
     have apt-get || return 0 # elsewhere those tests skip, and say what they lack
     pkg-config --exists SoapySDR 2>/dev/null || echo libsoapysdr-dev
     compgen -G '/usr/lib/*/uhd/modules/*oapy*' >/dev/null || echo uhd-soapysdr
+    have octave-cli || echo octave # reads our .mat files
 }
 
 # What is installed, or else what apt would install; empty if neither is known.

@@ -6,8 +6,8 @@ otfs-dse bench --preset wide --only flowgraphs
 The signal is 16QAM at rate 1/2, at 500 km/h and an SNR of 20 dB. The real-time factor is the
 signal's duration over the time taken. A pass is the time that FFTW takes, in this run, to
 transform the same samples once. Each radio preset is also received through EVA at 0.5 dB above the
-SNR from which it decodes, and at the lowest SNR that this computer keeps up with. A grid whose prefix
-is too short for these channels gets TDL-A with a spread of 30 ns. Close other programs first.
+SNR from which it decodes, and at the lowest SNR that this computer keeps up with. A grid whose
+prefix is too short for these channels gets TDL-A with a 30 ns spread. Close other programs first.
 """
 
 import argparse

@@ -10,6 +10,7 @@ import numpy as np
 from .._arrays import IndexArray
 from .._checks import one_of
 from ..coding.codewords import Codewords
+from ..waveform import sound
 from ..waveform.grid import Grid, has_air_layout
 from ..waveform.pilots import pilot_layout
 from ..waveform.qam import MODULATIONS, level_step, modulation_name
@@ -57,6 +58,25 @@ class Scheme:
             return 10 * math.log10(_UNCODED_SIGMAS**2 / 2 / level_step(width) ** 2)
         shannon_db = 10 * math.log10(2 ** float(self.info_bits_per_cell) - 1)
         return shannon_db + _GAP_DB + _GAP_DB_PER_BIT * width
+
+
+class _Unchosen(str):
+    """A default that can be told from the same word, chosen."""
+
+
+USUAL_MODULATION, USUAL_CODE_RATE = _Unchosen("16qam"), _Unchosen("1/2")
+
+
+def scheme_for(
+    grid: Grid, modulation: str = USUAL_MODULATION, code_rate: str = USUAL_CODE_RATE
+) -> Scheme:
+    """What is left at its default suits the grid: for sound, it is that of the medium's preset."""
+    if grid.is_acoustic:
+        in_water = grid.wave_speed_m_s == sound.WATER_M_S
+        preset = sound.SOUND_PRESETS["underwater" if in_water else "audio"]
+        modulation = preset.modulation if isinstance(modulation, _Unchosen) else modulation
+        code_rate = preset.code_rate if isinstance(code_rate, _Unchosen) else code_rate
+    return Scheme(modulation, code_rate)
 
 
 def lead_len(grid: Grid) -> int:

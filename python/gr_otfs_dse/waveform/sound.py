@@ -25,10 +25,10 @@ SOUND_PRESETS = {
         {
             "doppler_bins": 32,
             "delay_bins": 384,
-            "subcarrier_spacing_hz": 15.625,
-            "carrier_hz": 12e3,
-            "fft_len": 768,
-            "prefix_len": 192,
+            "subcarrier_spacing_hz": 20.0,
+            "carrier_hz": 11e3,
+            "fft_len": 512,
+            "prefix_len": 160,
         },
         "qpsk",
         "1/2",
@@ -36,13 +36,13 @@ SOUND_PRESETS = {
     "audio": SoundPreset(
         {
             "doppler_bins": 32,
-            "delay_bins": 128,
-            "subcarrier_spacing_hz": 46.875,
-            "carrier_hz": 7e3,
+            "delay_bins": 192,
+            "subcarrier_spacing_hz": 31.25,
+            "carrier_hz": 4.2e3,
             "fft_len": 256,
-            "prefix_len": 64,
+            "prefix_len": 48,
         },
         "qpsk",
-        "1/2",
+        "1/3",
     ),
 }

@@ -1,0 +1,79 @@
+"""One frame of sound, and its way to subcarriers free of the motion that all paths share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._arrays import ComplexArray, RealArray
+from ...framing.preamble import preamble_for
+from ...waveform.grid import Grid
+from ..capture import Capture
+from .focus import focus
+from .pilots import PilotView, pilot_view
+from .track import follow
+from .warp import Warp
+
+# Empirical: a path counts fully this far into the prefix, and less towards the prefix's ends.
+_BEST_PLACE = 0.3
+_PLACE_PREFERENCE = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Straightened(Capture):
+    """A frame from which a time compression of `scale`, on average, has been taken out."""
+
+    scale: float = 0.0
+
+    def _mean_offset(self, *_: object) -> float:
+        """None is left, and the echoes in the prefixes would only invent one."""
+        return 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledCapture:
+    """Samples around a frame, the first being number `first` of the stream.
+
+    The preamble's strongest path starts `preamble_at` samples in, compressed by the ratio `scale`.
+    """
+
+    samples: ComplexArray
+    first: int
+    preamble_at: int
+    scale: float
+
+    def straightened(self, grid: Grid, squint: bool = True) -> Straightened:
+        """Follow the motion and resample it out. Without `squint` only its Doppler shift at the
+        carrier is removed, as a narrowband receiver would, and the timing is the frame's mean."""
+        view, warp = pilot_view(grid), Warp(self.samples, grid)
+        delays, profile = focus(warp, view, follow(warp, view, self.preamble_at, self.scale))
+        sent = preamble_for(grid).length + np.arange(grid.frame_len)
+        delay = _between(delays, (sent - view.times[0]) / grid.symbol_len) + _timing(view, profile)
+        scale = 1 / (1 + (delay[-1] - delay[0]) / (len(delay) - 1)) - 1
+        shift = delay
+        if not squint:
+            shift = np.full_like(delay, np.rint(delay.mean()))
+            delay = np.interp(sent + shift, sent + delay, delay)
+        start = self.first + round(sent[0] + shift[0])
+        return Straightened(warp.read(sent, delay, shift), start, 0.0, scale=float(scale))
+
+
+def _between(values: RealArray, places: RealArray) -> RealArray:
+    """Lagrange's cubic through the four values nearest each place, beyond the ends too."""
+    count = min(len(values), 4)
+    first = np.clip(np.floor(places).astype(int) - 1, 0, len(values) - count)
+    result, binomial = np.zeros(len(places)), np.ones(len(places))
+    for order in range(count):
+        result += binomial * np.diff(values, order)[first]
+        binomial *= (places - first - order) / (order + 1)
+    return result
+
+
+def _timing(view: PilotView, profile: RealArray) -> int:
+    """The lag at which to start the prefix, so that it holds the most of the paths' power."""
+    prefix_len = max(view.grid.prefix_len, 1)
+    starts = np.arange(-prefix_len, prefix_len // 2)
+    places = (view.lags - starts[:, None]) / prefix_len
+    worth = ((places > 0.04) & (places < 0.96)) * (
+        1 - _PLACE_PREFERENCE * (places - _BEST_PLACE) ** 2
+    )
+    return int(starts[(worth @ (profile + 1e-9 * (view.lags == 0))).argmax()])

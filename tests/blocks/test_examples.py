@@ -1,11 +1,11 @@
-"""Every example compiles, and runs with its output checked: the USRP ones without their radios."""
+"""Every example compiles, and runs with its output checked. tests/radios/ has the USRP ones."""
 
 import gc
 import os
 import py_compile
 import subprocess
 import sys
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
 import pytest
 from gnuradio import blocks as stock
@@ -137,19 +137,6 @@ def test_zmq_link_between_two_processes(generated, tmp_path):
         finally:
             transmitter.terminate()
     assert transmitter.returncode == 0
-    assert payloads_in(store)[:3] == [b"Hello over OTFS"] * 3
-
-
-@pytest.mark.parametrize("names", [["usrp_loopback"], ["usrp_receive", "usrp_transmit"]])
-def test_usrp_examples_deliver_over_a_cable(generated, names):
-    port, store = free_port(), stock.message_debug()
-    ends = [example_class(f"{name}_cabled", generated)(port=port) for name in names]
-    ends[0].msg_connect(ends[0].receiver, "pdus", store, "store")
-    with ExitStack() as stack:
-        for end in ends:
-            stack.enter_context(running(end))
-        show_until(lambda: store.num_messages() >= 3)
-        show_until(lambda: "SNR" in shown_values(ends[0].counters.widget))
     assert payloads_in(store)[:3] == [b"Hello over OTFS"] * 3
 
 

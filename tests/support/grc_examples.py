@@ -53,12 +53,12 @@ CABLED = {f"{name}_cabled": it for name, each in FLOWGRAPHS.items() if (it := _w
 RUNNABLE = [name for name in FLOWGRAPHS | CABLED if f"{name}_cabled" not in CABLED]
 
 
-def compile_examples(folder):
-    """Run grcc on every example and cabled copy. Returns the generated file of each, by name."""
-    files = [REPOSITORY / "examples" / f"{name}.grc" for name in FLOWGRAPHS]
-    for name, flowgraph in CABLED.items():
+def compile_examples(folder, names=(*FLOWGRAPHS, *CABLED)):
+    """Run grcc on the examples and cabled copies. Returns the generated file of each, by name."""
+    files = [REPOSITORY / "examples" / f"{name}.grc" for name in names if name in FLOWGRAPHS]
+    for name in CABLED.keys() & names:
         files.append(Path(folder, f"{name}.grc"))
-        files[-1].write_text(yaml.safe_dump(flowgraph))
+        files[-1].write_text(yaml.safe_dump(CABLED[name]))
     environment = os.environ | {"GRC_BLOCKS_PATH": str(REPOSITORY / "grc"), "HOME": str(folder)}
     command = [sys.executable, shutil.which("grcc"), "-o", folder, *files]
     result = subprocess.run(command, env=environment, capture_output=True, text=True)
@@ -66,6 +66,7 @@ def compile_examples(folder):
     return {
         name: Path(folder, flowgraph["options"]["parameters"]["id"] + ".py")
         for name, flowgraph in (FLOWGRAPHS | CABLED).items()
+        if name in names
     }
 
 

@@ -1,20 +1,39 @@
 """The transmitter's and the receiver's options."""
 
 import argparse
+from collections.abc import Iterable
 from typing import Any
 
 from ...detection.table import DETECTORS
 from ...estimation.table import sampled_estimators
-from ...framing.format import CODE_RATES
+from ...framing.format import CODE_RATES, USUAL_CODE_RATE, USUAL_MODULATION
 from ...waveform.qam import MODULATIONS
 from .common import choice, count, decibels
 from .parts import listed, part_choice
 
 
+def _choice_or(default: str, choices: Iterable[str]) -> dict[str, Any]:
+    """As `choice`, but the very object `default` comes through, for the grid to decide on."""
+    keywords = choice(choices)
+    parse = keywords["type"]
+    return keywords | {
+        "type": lambda text: text if text is default else parse(text),
+        "default": default,
+    }
+
+
 def add_transmitter_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("transmitter (the receiver learns these from each frame)")
-    add.add_argument("--modulation", **choice(MODULATIONS), default="16qam", help="default: 16qam")
-    add.add_argument("--code-rate", **choice(CODE_RATES), default="1/2", help="default: 1/2")
+    add.add_argument(
+        "--modulation",
+        **_choice_or(USUAL_MODULATION, MODULATIONS),
+        help="default: 16qam, or qpsk for sound",
+    )
+    add.add_argument(
+        "--code-rate",
+        **_choice_or(USUAL_CODE_RATE, CODE_RATES),
+        help="default: 1/2, or 1/3 for sound in air",
+    )
     add.add_argument(
         "--backoff",
         dest="backoff_db",

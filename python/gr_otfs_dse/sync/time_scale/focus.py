@@ -55,8 +55,9 @@ def _roughness(count: int) -> tuple[RealArray, RealArray]:
 def smoothed(track: RealArray) -> RealArray:
     """The x with the least |track - x|^2 + stiffness |third difference of x|^2.
 
-    A steady acceleration passes unchanged. The stiffness is the most likely one (Wahba's generalised
-    maximum likelihood, 1985), so a boat's track becomes a parabola and a hand's keeps its turns.
+    A steady acceleration passes unchanged. The stiffness is the most likely one (Wahba's
+    generalised maximum likelihood, 1985), so a boat's track becomes a parabola and a hand's
+    keeps its turns.
     """
     if len(track) <= 3:
         return track

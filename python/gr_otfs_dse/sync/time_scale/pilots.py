@@ -43,7 +43,7 @@ class PilotView:
     def spectra(
         self, warp: Warp, times: RealArray, delay: RealArray, slope: RealArray
     ) -> ComplexArray:
-        """[pilots, taps]: the frequency responses at `times`, with `delay` and its `slope` undone."""
+        """[pilots, taps]: frequency responses at `times`, with `delay` and its `slope` undone."""
         windows = warp.read(times[:, None] + self.lags, delay[:, None] + slope[:, None] * self.lags)
         return dft_rows(windows) * (self.in_band * self.band_share**0.5).astype(np.float32)
 

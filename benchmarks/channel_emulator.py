@@ -11,7 +11,7 @@ from gnuradio import channels, gr
 from gr_otfs_dse import blocks
 from gr_otfs_dse.channel.emulator import ChannelEmulator
 from gr_otfs_dse.channel.path import max_doppler_hz
-from gr_otfs_dse.channel.tap_tables import FIXED_TAPS
+from gr_otfs_dse.channel.scenes.tap_tables import FIXED_TAPS
 from gr_otfs_dse.waveform.grid import Grid
 
 GRID = Grid.preset("paper")

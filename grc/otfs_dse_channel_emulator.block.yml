@@ -14,10 +14,12 @@ parameters:
     default: "'paper'"
     options: ["'paper'", "'awgn'", "'jakes'", "'rician'", "'epa'", "'eva'", "'etu'", "'tdla30'",
         "'tdlb100'", "'tdlc300'", "'tdl-a'", "'tdl-b'", "'tdl-c'", "'tdl-d'", "'tdl-e'",
-        "'ntn-tdl-a'", "'ntn-tdl-b'", "'ntn-tdl-c'", "'ntn-tdl-d'", "'hst'", "'hst-sfn'", "'leo'"]
+        "'ntn-tdl-a'", "'ntn-tdl-b'", "'ntn-tdl-c'", "'ntn-tdl-d'", "'hst'", "'hst-sfn'", "'leo'",
+        "'shallow-water'", "'room'"]
     option_labels: [Four random paths, Noise only, Flat Jakes, Flat Rician, EPA, EVA, ETU, TDLA30,
         TDLB100, TDLC300, TDL-A, TDL-B, TDL-C, TDL-D, TDL-E,
-        NTN-TDL-A, NTN-TDL-B, NTN-TDL-C, NTN-TDL-D, Train (single tap), Train (SFN), Satellite pass]
+        NTN-TDL-A, NTN-TDL-B, NTN-TDL-C, NTN-TDL-D, Train (single tap), Train (SFN), Satellite pass,
+        Shallow water (sound), Room (sound)]
     hide: ${ 'part' if paths or paths_file else 'none' }
 -   id: speed_kmh
     label: Speed (km/h)
@@ -107,6 +109,36 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if elevation_deg is None else 'none' }
+-   id: wave_speed_m_s
+    label: Wave Speed (m/s)
+    category: Profile
+    dtype: raw
+    default: None
+    hide: ${ 'part' if wave_speed_m_s is None else 'none' }
+-   id: range_m
+    label: Range (m)
+    category: Profile
+    dtype: raw
+    default: None
+    hide: ${ 'part' if range_m is None else 'none' }
+-   id: water_depth_m
+    label: Water Depth (m)
+    category: Profile
+    dtype: raw
+    default: None
+    hide: ${ 'part' if water_depth_m is None else 'none' }
+-   id: wave_height_m
+    label: Wave Height (m)
+    category: Profile
+    dtype: raw
+    default: None
+    hide: ${ 'part' if wave_height_m is None else 'none' }
+-   id: sway_m
+    label: Microphone Sway (m)
+    category: Profile
+    dtype: raw
+    default: None
+    hide: ${ 'part' if sway_m is None else 'none' }
 
 inputs:
 -   domain: stream
@@ -144,7 +176,7 @@ templates:
         otfs_blocks.ChannelEmulator(
             grid=${grid},
             profile=${profile},
-            speed_kmh=${speed_kmh},
+            ${ '' if str(profile).strip('\'"') in ('shallow-water', 'room') and str(speed_kmh) == '500' else 'speed_kmh=%s,' % speed_kmh }
             snr_db=${snr_db},
             paths=${paths},
             squint=${squint},
@@ -158,7 +190,12 @@ templates:
             site_spacing_m=${site_spacing_m},
             track_offset_m=${track_offset_m},
             altitude_m=${altitude_m},
-            elevation_deg=${elevation_deg})
+            elevation_deg=${elevation_deg},
+            wave_speed_m_s=${wave_speed_m_s},
+            range_m=${range_m},
+            water_depth_m=${water_depth_m},
+            wave_height_m=${wave_height_m},
+            sway_m=${sway_m})
     callbacks:
     - set_profile(${profile})
     - set_speed_kmh(${speed_kmh})
@@ -189,6 +226,6 @@ documentation: |-
         Interferer: a kind, at Interferer Level over the signal's power while it is on; both can change while running. For its place, width and duty, write otfs.Interferer('band', level_db=20, offset_hz=1e6, bandwidth_hz=125e3, duty=0.5), or a list of them; these have their own levels.
         Paths File: a table with the columns delay_s,doppler_hz,gain_db,phase_deg, used in place of the profile.
         Paths: the same as a list, such as [otfs.Path(gain=0.8j, delay_s=1e-6, doppler_hz=1500)]. Listed paths drift apart for ever; profiles do not.
-        Profile tab: each setting applies to the profiles that have it, and None takes the default: 300 ns for TDL-A to C and 100 ns for the other TDLs; K 10 dB; sites 1000 m apart and 50 m from the track (SFN: 700 m and 150 m); an orbit of 600 km, starting at 30 degrees (90 is overhead).
+        Profile tab: each setting applies to the profiles that have it, and None takes the default: 300 ns for TDL-A to C and 100 ns for the other TDLs; K 10 dB; sites 1000 m apart and 50 m from the track (SFN: 700 m and 150 m); an orbit of 600 km, starting at 30 degrees (90 is overhead). Shallow water: 1500 m/s, 25 m deep, waves of 0.3 m, a boat that comes within 150 m. Room: 343 m/s, a microphone at 1 m that sways by 0.318 m. For these two a Speed left at 500 stands for 14.4 and 3.6 km/h.
 
 file_format: 1

@@ -1,1 +1,1 @@
-otfs_native_module(channel segment.cpp interpolation.cpp filter.cpp noise.cpp)
+otfs_native_module(channel segment.cpp interpolation.cpp filter.cpp fast_rays.cpp noise.cpp)

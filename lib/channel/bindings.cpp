@@ -37,7 +37,7 @@ void read_column(const py::array& array, const char* name, const char* type,
 
 Segment make_segment(const py::array& gain, const py::array& phase, const py::array& doppler,
                      const py::array& delay, uint64_t noise_key, std::array<double, 2> noise_rms,
-                     int64_t start, int64_t length) {
+                     int64_t start, int64_t length, double delay_per_cycle) {
     contiguous<std::complex<double>>(gain, "gain", "complex128", 2);
     std::vector<Ray> rays(gain.size() / 2);
     read_column(gain, "gain", "complex128", &Ray::gain, rays);
@@ -46,7 +46,7 @@ Segment make_segment(const py::array& gain, const py::array& phase, const py::ar
                 rays);
     read_column(delay, "delay_samples", "float64", &Ray::delay_samples, rays);
     py::gil_scoped_release released;
-    return Segment(rays, {noise_key, noise_rms}, start, length);
+    return Segment(rays, {noise_key, noise_rms}, start, length, delay_per_cycle);
 }
 
 void render(const Segment& segment, const py::array& samples, int64_t input_start, int64_t first,
@@ -68,7 +68,8 @@ PYBIND11_MODULE(channel, module) {
     py::class_<Segment>(module, "Segment", "The channel over one stretch of output samples.")
         .def(py::init(&make_segment), py::arg("gain"), py::arg("phase_cycles"),
              py::arg("doppler_cycles_per_sample"), py::arg("delay_samples"), py::arg("noise_key"),
-             py::arg("noise_rms"), py::arg("start"), py::arg("length"))
+             py::arg("noise_rms"), py::arg("start"), py::arg("length"),
+             py::arg("delay_per_cycle") = 0.0)
         .def_property_readonly("min_lag", &Segment::min_lag)
         .def_property_readonly("max_lag", &Segment::max_lag)
         .def("render", &render, py::arg("samples"), py::arg("input_start"), py::arg("first"),

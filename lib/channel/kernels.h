@@ -28,10 +28,14 @@ struct LocalRay {
     std::array<double, 4> phase_rad;  // polynomial coefficients, lowest first
     double delay;
     double delay_slope;
+    std::array<double, 2> delay_bend{};  // the square and cube terms; only fast rays have them
 };
 
 // Adds the output of rays that lie close together in delay and in Doppler.
 void add_rays(const std::vector<LocalRay>& rays, const Input& input, Span& span);
+
+// Adds one ray, with its delay and phase worked out anew for each sample.
+void add_fast_ray(const LocalRay& ray, const Input& input, Span& span);
 
 // Overwrites the span with noise whose RMS is `rms + rms_slope * n` at its sample n.
 void fill_noise(uint64_t key, float rms, float rms_slope, Span& span);

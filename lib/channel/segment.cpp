@@ -14,6 +14,10 @@ namespace {
 constexpr double kClusterWidthCyclesPerSample = 0.0032 / kTwoPi;
 constexpr double kMaxChirpPerSpanCyclesPerSample = 0.0004 / kTwoPi;
 constexpr double kMaxDriftPerSpanSamples = 0.1;
+// A ray beyond any of these would err by more in a filter, and is computed sample by sample.
+constexpr double kMaxDriftPerPieceSamples = 0.01;
+constexpr double kMaxBendSamples = 1e-4;
+constexpr double kLeastBendPerSquareSample = 1e-11;  // radio stays below, at any speed
 // Far beyond any use, and small enough for index arithmetic not to overflow.
 constexpr double kLargestValue = 1e15;
 constexpr int64_t kLargestIndex = int64_t{1} << 60;
@@ -32,6 +36,22 @@ void check(const Ray& ray, int length) {
     }
     require(std::abs(ray.delay_samples[1] - ray.delay_samples[0]) <= length,
             "a ray's delay must change by at most one sample per sample");
+}
+
+// A bound on how far the cubic phase strays from its chord.
+double bend_cycles(const Ray& ray, int length) {
+    const auto& doppler = ray.doppler_cycles_per_sample;
+    const double mean = (ray.phase_cycles[1] - ray.phase_cycles[0]) / length;
+    return std::max(std::abs(doppler[0] - mean), std::abs(doppler[1] - mean)) * length / 4;
+}
+
+bool is_fast(const Ray& ray, double bend_samples, int length) {
+    const auto& doppler = ray.doppler_cycles_per_sample;
+    const double pieces = length / kPieceLen;
+    const double drift = std::abs(ray.delay_samples[1] - ray.delay_samples[0]) / pieces;
+    return drift > kMaxDriftPerPieceSamples ||
+           std::abs(doppler[1] - doppler[0]) / pieces > kMaxChirpPerSpanCyclesPerSample ||
+           bend_samples > std::max(kMaxBendSamples, kLeastBendPerSquareSample * length * length);
 }
 
 int span_len_for(const std::vector<Ray>& rays, int length) {
@@ -81,7 +101,7 @@ std::vector<std::vector<Ray>> clustered(const std::vector<Ray>& rays) {
 }
 
 // The ray at sample `n` of a segment of `length` samples.
-LocalRay localized(const Ray& ray, double n, double length) {
+LocalRay localized(const Ray& ray, double n, double length, double delay_per_cycle = 0) {
     const auto& doppler = ray.doppler_cycles_per_sample;
     const double per_sample = 1 / length;
     const double mean = (ray.phase_cycles[1] - ray.phase_cycles[0]) * per_sample;
@@ -90,19 +110,23 @@ LocalRay localized(const Ray& ray, double n, double length) {
     const double cycles = ray.phase_cycles[0] + n * (doppler[0] + n * (square + n * cube));
     const std::complex<double> gain_slope = (ray.gain[1] - ray.gain[0]) * per_sample;
     const double delay_slope = (ray.delay_samples[1] - ray.delay_samples[0]) * per_sample;
+    const double off_chord = n * (doppler[0] - mean + n * (square + n * cube));
+    const double off_chord_slope = doppler[0] - mean + n * (2 * square + 3 * n * cube);
     return {Sample(ray.gain[0] + n * gain_slope),
             Sample(gain_slope),
             {kTwoPi * (cycles - std::floor(cycles)),
              kTwoPi * (doppler[0] + n * (2 * square + 3 * n * cube)),
              kTwoPi * (square + 3 * n * cube), kTwoPi * cube},
-            ray.delay_samples[0] + n * delay_slope,
-            delay_slope};
+            ray.delay_samples[0] + n * delay_slope - delay_per_cycle * off_chord,
+            delay_slope - delay_per_cycle * off_chord_slope,
+            {-delay_per_cycle * (square + 3 * n * cube), -delay_per_cycle * cube}};
 }
 
 }  // namespace
 
-Segment::Segment(const std::vector<Ray>& rays, const Noise& noise, int64_t start, int64_t length)
-    : noise_(noise), start_(start) {
+Segment::Segment(const std::vector<Ray>& rays, const Noise& noise, int64_t start, int64_t length,
+                 double delay_per_cycle)
+    : delay_per_cycle_(delay_per_cycle), noise_(noise), start_(start) {
     require(length >= kPieceLen && length <= kMaxSegmentLen && (length & (length - 1)) == 0,
             "length must be a power of two from 64 to 2^18");
     require(start >= 0 && start < kLargestIndex && start % kPieceLen == 0,
@@ -110,19 +134,26 @@ Segment::Segment(const std::vector<Ray>& rays, const Noise& noise, int64_t start
     for (const double rms : noise.rms) {
         require(rms >= 0 && rms <= 1e36, "noise_rms must be from 0 to 1e36");
     }
+    require(std::abs(delay_per_cycle) <= kLargestValue, "delay_per_cycle must be below 1e15");
     require(!rays.empty(), "a segment needs at least one ray");
     length_ = static_cast<int>(length);
 
     double earliest = kLargestValue, latest = -kLargestValue;
+    std::vector<Ray> slow_rays;
     for (const Ray& ray : rays) {
         check(ray, length_);
-        earliest = std::min({earliest, ray.delay_samples[0], ray.delay_samples[1]});
-        latest = std::max({latest, ray.delay_samples[0], ray.delay_samples[1]});
+        const double bend = std::abs(delay_per_cycle) * bend_cycles(ray, length_);
+        require(bend <= length_, "a ray's delay must change by at most one sample per sample");
+        const bool fast = is_fast(ray, bend, length_);
+        (fast ? fast_rays_ : slow_rays).push_back(ray);
+        const double reach = fast ? bend + 1e-6 : 0;  // and rounding must not cross a whole sample
+        earliest = std::min({earliest, ray.delay_samples[0] - reach, ray.delay_samples[1] - reach});
+        latest = std::max({latest, ray.delay_samples[0] + reach, ray.delay_samples[1] + reach});
     }
     min_lag_ = static_cast<int64_t>(std::floor(earliest)) - kSincLead;
     max_lag_ = static_cast<int64_t>(std::floor(latest)) - kSincLead + kSincTaps - 1;
-    span_len_ = span_len_for(rays, length_);
-    clusters_ = clustered(rays);
+    span_len_ = span_len_for(slow_rays, length_);
+    clusters_ = clustered(slow_rays);
 }
 
 void Segment::render(const Input& input, int64_t first, int64_t count, Sample* output) const {
@@ -154,6 +185,10 @@ void Segment::render(const Input& input, int64_t first, int64_t count, Sample* o
                 local.push_back(localized(ray, offset + span_len_ / 2, length_));
             }
             add_rays(local, input, span);
+        }
+        for (const Ray& ray : fast_rays_) {
+            add_fast_ray(localized(ray, offset + span_len_ / 2, length_, delay_per_cycle_), input,
+                         span);
         }
         float* parts = reinterpret_cast<float*>(output);
         for (int n = from; n < to; ++n) {

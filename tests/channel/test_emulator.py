@@ -55,10 +55,10 @@ def test_any_paths_up_to_25_ppm_at_any_rate(rows, rate_hz, carrier_hz):
 
 
 def test_the_largest_doppler_allowed_is_still_accurate():
-    paths = [Path(1, 0, -1e-3 * CARRIER_HZ)]
+    paths = [Path(1, 0, -0.02 * CARRIER_HZ)]
     output = ChannelEmulator(paths, RATE_HZ, CARRIER_HZ).apply(TONES.samples(20_000))
     indices = np.arange(100, 19_000, 13)
-    assert nmse_db(output[indices], TONES.through(paths, indices, RATE_HZ, CARRIER_HZ)) < -55
+    assert nmse_db(output[indices], TONES.through(paths, indices, RATE_HZ, CARRIER_HZ)) < -65
 
 
 def test_no_phase_error_grows_over_1e8_samples():
@@ -175,7 +175,7 @@ def test_paper_paths_have_the_papers_distributions():
         ({"channel": [Path()] * 4097}, "limit is 4096"),
         ({"channel": [Path(), Path(1, 2.6)]}, "path 2: delay_s"),
         ({"channel": [Path(1e30)]}, "path 1: the gain"),
-        ({"channel": [Path(1, 0, 5e6)]}, "path 1: doppler_hz"),
+        ({"channel": [Path(1, 0, 9e7)]}, "path 1: doppler_hz"),
         ({"channel": [Path(1, 0.1)], "sample_rate_hz": 1e9}, "delay_s"),
         ({"channel": "evo"}, "profile must be one of"),
         ({"sample_rate_hz": 0}, "sample_rate_hz"),

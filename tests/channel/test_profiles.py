@@ -6,7 +6,7 @@ from scipy.special import j0
 
 from gr_otfs_dse.channel.emulator import ChannelEmulator
 from gr_otfs_dse.channel.profiles import PROFILES, channel_profile, profile_name
-from gr_otfs_dse.channel.tap_tables import FIXED_TAPS, SCALABLE_TAPS
+from gr_otfs_dse.channel.scenes.tap_tables import FIXED_TAPS, SCALABLE_TAPS
 
 C_M_S = 299_792_458.0
 RATE_HZ, CARRIER_HZ, SPEED_M_S = 180e3, 4e9, 500 / 3.6

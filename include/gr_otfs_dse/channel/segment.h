@@ -42,7 +42,11 @@ class Segment {
 public:
     // Throws std::invalid_argument unless `length` is a power of two of whole pieces, `start` is
     // on a piece, and the rays are finite.
-    Segment(const std::vector<Ray>& rays, const Noise& noise, int64_t start, int64_t length);
+    //
+    // Squint shortens a ray by `delay_per_cycle` samples for each cycle of its phase. Where that
+    // bends a delay noticeably, the delay follows the phase's cubic.
+    Segment(const std::vector<Ray>& rays, const Noise& noise, int64_t start, int64_t length,
+            double delay_per_cycle = 0);
 
     // Output sample q reads no input outside [q - max_lag, q - min_lag].
     int64_t min_lag() const { return min_lag_; }
@@ -53,6 +57,8 @@ public:
 
 private:
     std::vector<std::vector<Ray>> clusters_;
+    std::vector<Ray> fast_rays_;
+    double delay_per_cycle_;
     Noise noise_;
     int64_t start_;
     int length_ = 0;

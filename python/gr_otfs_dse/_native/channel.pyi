@@ -14,6 +14,7 @@ class Segment:
         noise_rms: tuple[float, float],
         start: int,
         length: int,
+        delay_per_cycle: float = 0.0,
     ) -> None: ...
     @property
     def min_lag(self) -> int: ...

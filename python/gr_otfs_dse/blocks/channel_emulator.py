@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,15 +11,17 @@ import pmt
 
 from .._files import FileName
 from ..channel import emulator as link
-from ..channel.interferer import USUAL_LEVEL_DB, Interferer, Interferers, checked_interferers
-from ..channel.listed_paths import checked_paths
+from ..channel.interferer import USUAL_LEVEL_DB, Interferers, checked_interferers
 from ..channel.path import Path
 from ..channel.paths_file import read_paths
-from ..channel.profiles import ChannelProfile, channel_profile, checked_speed_kmh, settings_of
+from ..channel.profiles import (
+    USUAL_SPEED_KMH,
+    ChannelProfile,
+)
 from ..estimation.estimate import ChannelEstimate
 from ..waveform.grid import Grid, checked_grid
 from .support.base import WORK_DONE, Block, HierBlock
-from .support.messages import from_pmt
+from .support.channel_settings import ChannelSettings
 from .support.outlet import FrameOutlet, buffer_len
 from .support.stage import grids_per_frame
 
@@ -38,7 +40,7 @@ class ChannelEmulator(HierBlock):
     "truth" gives the true channel once in each frame's duration.
 
     Args:
-        profile: One of `otfs.PROFILES`, or an `otfs.channel_profile`, which has its own speed.
+        profile: A profile's name, or an `otfs.channel_profile`, which has its own speed.
         snr_db: In the grid's bandwidth. None adds no noise.
         paths: A list of `Path` to use in place of the profile.
         signal_power: The input's mean power. None measures it, not counting silence.
@@ -53,7 +55,7 @@ class ChannelEmulator(HierBlock):
         self,
         grid: Grid,
         profile: str | ChannelProfile = "paper",
-        speed_kmh: float = 500.0,
+        speed_kmh: float = USUAL_SPEED_KMH,
         snr_db: float | None = None,
         paths: Sequence[Path] | None = None,
         squint: bool = True,
@@ -61,7 +63,7 @@ class ChannelEmulator(HierBlock):
         signal_power: float | None = None,
         *,
         paths_file: FileName = "",
-        interferer: Interferers = None,
+        interferer: Interferers = "none",
         interferer_level_db: float = USUAL_LEVEL_DB,
         delay_spread_s: float | None = None,
         k_factor_db: float | None = None,
@@ -69,12 +71,20 @@ class ChannelEmulator(HierBlock):
         track_offset_m: float | None = None,
         altitude_m: float | None = None,
         elevation_deg: float | None = None,
+        wave_speed_m_s: float | None = None,
+        range_m: float | None = None,
+        water_depth_m: float | None = None,
+        wave_height_m: float | None = None,
+        sway_m: float | None = None,
     ) -> None:
         super().__init__(_NAME, np.complex64, np.complex64)
         if paths is not None and paths_file:
             raise ValueError("give either paths or paths_file, not both")
-        self._settings = _Settings(
+        self._settings = ChannelSettings(
             checked_grid(grid),
+            profile,
+            speed_kmh,
+            read_paths(paths_file) if paths_file else paths,
             {"squint": squint, "seed": seed, "signal_power": signal_power},
             {
                 "delay_spread_s": delay_spread_s,
@@ -83,13 +93,15 @@ class ChannelEmulator(HierBlock):
                 "track_offset_m": track_offset_m,
                 "altitude_m": altitude_m,
                 "elevation_deg": elevation_deg,
+                "wave_speed_m_s": wave_speed_m_s,
+                "range_m": range_m,
+                "water_depth_m": water_depth_m,
+                "wave_height_m": wave_height_m,
+                "sway_m": sway_m,
             },
         )
-        self.set_speed_kmh(speed_kmh)
-        self.set_profile(profile)
         self.set_snr_db(snr_db)
         self.set_interferer(interferer, interferer_level_db)
-        self.set_paths(read_paths(paths_file) if paths_file else paths)
         outlet = _Outlet(grid)
         intake = _Intake(grid, self._settings, outlet)
         outlet.intake = intake
@@ -127,98 +139,10 @@ class ChannelEmulator(HierBlock):
         self.set_paths(read_paths(paths_file) if paths_file else None)
 
 
-class _Settings:
-    """What the user has set, applied to the running emulator and to each new one."""
-
-    def __init__(
-        self, grid: Grid, fixed: Mapping[str, Any], profile_settings: Mapping[str, float | None]
-    ) -> None:
-        self.lock = threading.RLock()
-        self.squint = bool(fixed["squint"])
-        self.paths: tuple[Path, ...] | None = None
-        self._grid = grid
-        self._fixed = fixed
-        self._profile_settings = profile_settings
-        self._profile = channel_profile("awgn")
-        self._snr_db: float | None = None
-        self._interferers: tuple[Interferer, ...] = ()
-        self.restart()
-
-    def restart(self) -> None:
-        with self.lock:
-            self.emulator = link.ChannelEmulator(
-                self.paths or self._profile,
-                self._grid.sample_rate_hz,
-                self._grid.carrier_hz,
-                snr_db=self._snr_db,
-                bandwidth_hz=self._grid.bandwidth_hz,
-                interferer=self._interferers,
-                **self._fixed,
-            )
-
-    def set_speed_kmh(self, speed_kmh: float) -> None:
-        with self.lock:
-            self.emulator.set_speed_kmh(speed_kmh)
-            self._profile = replace(self._profile, speed_kmh=checked_speed_kmh(speed_kmh))
-
-    def set_snr_db(self, snr_db: float | None) -> None:
-        with self.lock:
-            self.emulator.set_snr_db(snr_db)
-            self._snr_db = snr_db
-
-    def set_interferer(self, interferer: Interferers) -> None:
-        with self.lock:
-            interferers = checked_interferers(interferer)
-            self.emulator.set_interferer(interferers)
-            self._interferers = interferers
-
-    def set_profile(self, profile: str | ChannelProfile) -> None:
-        with self.lock:
-            if not isinstance(profile, ChannelProfile):
-                own = {key: self._profile_settings[key] for key in settings_of(profile)}
-                profile = channel_profile(profile, self._profile.speed_kmh, **own)
-            if self.paths or profile != self._profile:
-                self.emulator.set_channel(profile)
-            self._profile, self.paths = profile, None
-
-    def set_paths(self, paths: Sequence[Path] | None) -> None:
-        with self.lock:
-            listed = None if paths is None else checked_paths(paths)
-            if listed != self.paths:
-                self.emulator.set_channel(listed or self._profile)
-            self.paths = listed
-
-    def obey(self, message: Any) -> None:
-        if pmt.is_pair(message) and pmt.is_symbol(pmt.car(message)):
-            message = pmt.dict_add(pmt.make_dict(), pmt.car(message), pmt.cdr(message))
-        setters: dict[str, Callable[[Any], None]] = {
-            "profile": self.set_profile,
-            "paths": lambda fields: self.set_paths(fields and _paths_from(fields)),
-            "speed_kmh": self.set_speed_kmh,
-            "snr_db": self.set_snr_db,
-            "interferer": lambda given: self.set_interferer(
-                Interferer(**given) if isinstance(given, dict) else given
-            ),
-        }
-        changes = from_pmt(message)
-        if not isinstance(changes, dict) or changes.keys() - setters:
-            raise ValueError(f"expected a dictionary or a pair with {', '.join(setters)}")
-        for key, setter in setters.items():
-            if key in changes:
-                setter(changes[key])
-
-
-def _paths_from(fields: Any) -> Sequence[Path]:
-    try:
-        return ChannelEstimate.from_dict({**fields, "noise_variance": 0.0}).paths
-    except (KeyError, TypeError):
-        raise ValueError("paths must hold the vectors gain, delay_s and doppler_hz") from None
-
-
 class _Intake(Block):
     """Runs the emulator. A block is never told that its input has ended, so `_Outlet` watches."""
 
-    def __init__(self, grid: Grid, settings: _Settings, outlet: "_Outlet") -> None:
+    def __init__(self, grid: Grid, settings: ChannelSettings, outlet: "_Outlet") -> None:
         super().__init__(_NAME, np.complex64)
         self._grid = grid
         self._settings = settings
@@ -250,6 +174,8 @@ class _Intake(Block):
             samples = samples[: min(burst_ends) + 1 - first]
         with self._settings.lock:
             if first % self._truth_interval == 0:
+                for text in self._settings.new_misfits():
+                    self.warn(text)
                 self._report_truth()
             self._emulate(samples, [tag for tag in tags if tag.offset < first + len(samples)])
         self.consume(0, len(samples))
@@ -292,7 +218,10 @@ class _Intake(Block):
         spread_s = np.ptp([path.delay_s for path in paths])
         if is_watched and spread_s > self._grid.max_delay_s:
             self._has_warned = True
-            self.warn("the listed paths now lie %.1f us apart, beyond the prefix", spread_s * 1e6)
+            if emulator.input_count:  # at the start, `new_misfits` has said so
+                self.warn(
+                    "the listed paths now lie %.1f us apart, beyond the prefix", spread_s * 1e6
+                )
 
 
 class _Outlet(FrameOutlet):

@@ -1,6 +1,7 @@
 """The sample-level channel emulator."""
 
 import math
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,11 +13,17 @@ from .._native.channel import MAX_SEGMENT_LEN, MIN_SEGMENT_LEN, Segment
 from .history import History
 from .interferer import InterferenceSource, Interferers, checked_interferers
 from .listed_paths import ListedPaths
-from .path import Path
-from .power_meter import BLOCK_LEN, PowerMeter
-from .profiles import ChannelProfile, channel_profile, checked_speed_kmh
-from .scene import Radio, Scene
-from .timeline import Timeline
+from .path import SPEED_OF_LIGHT_M_S, Path
+from .power_meter import BLOCK_LEN, PowerCheck, PowerMeter
+from .profiles import (
+    ChannelProfile,
+    ChannelWarning,
+    channel_profile,
+    checked_speed_kmh,
+    ignored_speed,
+)
+from .scenes.scene import Radio, Scene
+from .scenes.timeline import Timeline
 
 Channel = Sequence[Path] | ChannelProfile | str
 
@@ -26,6 +33,7 @@ _SPARE_HISTORY_LEN = 1 << 14  # for a later channel with longer delays
 _SPARE_OUTPUT_LEN = 256
 _FIRST_MEASUREMENT_LEN = 4096
 _METER_MEMORY_LEN = 1 << 21
+_ARRIVAL_STEPS = 12  # each leaves at most 2% of the error
 
 
 class ChannelEmulator:
@@ -37,6 +45,7 @@ class ChannelEmulator:
         channel: A list of `Path`, a `channel_profile`, or a profile's name.
         snr_db: `signal_power` over the noise power inside `bandwidth_hz`. None adds no noise.
         signal_power: The input's mean power. None follows the input, not counting silence.
+            An input that is far from it draws a `ChannelWarning`.
         bandwidth_hz: The occupied band. None is the whole sample rate.
         squint: False keeps each path's delay fixed, as the narrowband model does.
         seed: Chooses the noise and a profile's random draws.
@@ -67,6 +76,7 @@ class ChannelEmulator:
         self._signal_power = 0.0
         if signal_power is not None:
             self._signal_power = real_number("signal_power", signal_power, 0, 1e30)
+        self._power_check = PowerCheck(self._signal_power)
         self._seed = whole_number("seed", seed, 0, 2**64 - 1)
         self._noise_key = int(np.random.SeedSequence(self._seed).generate_state(1, np.uint64)[0])
         self.set_snr_db(snr_db)
@@ -80,6 +90,7 @@ class ChannelEmulator:
         self._segment_stop = 0
         self._noise_rms = 0.0
         scene, speed_kmh = self._scene_and_speed(channel)
+        self._profile = _profile_of(channel)
         self._timeline = Timeline(scene, (speed_kmh or 0.0) / 3.6)
 
     @property
@@ -105,8 +116,7 @@ class ChannelEmulator:
         The count differs from the input's: interpolation looks 11 samples ahead, and a path that
         shortens reads its input faster than it writes.
         """
-        stream = _as_stream(samples)
-        self._input.append(stream)
+        stream = self._take(samples, is_last=False)
         if self._meter and not self._segment and self._input.stop < _FIRST_MEASUREMENT_LEN:
             return np.empty(0, np.complex64)
         output, filled = np.empty(len(stream) + _SPARE_OUTPUT_LEN, np.complex64), 0
@@ -121,6 +131,7 @@ class ChannelEmulator:
 
     def flush(self) -> ComplexArray:
         """Feed silence until the last echo is out, and return it. The stream may then go on."""
+        self._take(np.empty(0), is_last=True)
         stop = self._input.stop
         tail = np.empty(0, np.complex64)
         while stop > self._flushed_count:
@@ -134,8 +145,7 @@ class ChannelEmulator:
 
     def apply(self, samples: ArrayLike) -> ComplexArray:
         """Return as many samples as given, as if silence followed. A next call goes on in time."""
-        stream = _as_stream(samples)
-        self._input.append(stream)
+        stream = self._take(samples, is_last=True)
         output, filled = np.empty(len(stream), np.complex64), 0
         while filled < len(output):
             filled += self._render(output[filled:])
@@ -152,11 +162,11 @@ class ChannelEmulator:
     def arrival_index(self, input_index: int) -> int:
         """Where in the output an input sample belongs, given the drift common to all paths."""
         arrival = float(input_index)
-        for _ in range(3):
+        for _ in range(_ARRIVAL_STEPS):
             drift_s = self._timeline.drift_s(max(arrival, 0.0) / self.sample_rate_hz)
-            if input_index + drift_s * self.sample_rate_hz == arrival:
+            last, arrival = arrival, input_index + drift_s * self.sample_rate_hz
+            if abs(arrival - last) < 0.01:
                 break
-            arrival = input_index + drift_s * self.sample_rate_hz
         return round(arrival)
 
     def set_snr_db(self, snr_db: float | None) -> None:
@@ -176,14 +186,28 @@ class ChannelEmulator:
 
     def set_speed_kmh(self, speed_kmh: float) -> None:
         """Reach a new speed over 0.1 s of signal. Listed paths keep their own Dopplers."""
-        self._timeline.change_speed(self._change_time_s, checked_speed_kmh(speed_kmh) / 3.6)
+        profile = self._profile
+        wave_speed_m_s = profile.wave_speed_m_s if profile else SPEED_OF_LIGHT_M_S
+        speed_kmh = checked_speed_kmh(speed_kmh, wave_speed_m_s)
+        if speed_kmh and not (profile and profile.uses_speed):
+            warnings.warn(ignored_speed(profile), ChannelWarning, stacklevel=2)
+        self._timeline.change_speed(self._change_time_s, speed_kmh / 3.6)
 
     def set_channel(self, channel: Channel) -> None:
         """Fade into another channel over 0.1 s of signal. Its time starts with the fade."""
         scene, speed_kmh = self._scene_and_speed(channel)
         if speed_kmh is not None:
-            self.set_speed_kmh(speed_kmh)
+            self._timeline.change_speed(self._change_time_s, speed_kmh / 3.6)
         self._timeline.change_scene(self._change_time_s, scene)
+        self._profile = _profile_of(channel)
+
+    def _take(self, samples: ArrayLike, is_last: bool) -> ComplexArray:
+        stream = _as_stream(samples)
+        self._input.append(stream)
+        is_used = self._snr_db is not None or self._interference
+        if is_used and (complaint := self._power_check.complaint(stream, is_last)):
+            warnings.warn(complaint, ChannelWarning, stacklevel=3)
+        return stream
 
     @property
     def _change_time_s(self) -> float:
@@ -238,6 +262,7 @@ class ChannelEmulator:
             (self._noise_rms if start else noise_rms, noise_rms),
             start,
             length,
+            self._radio.squint * self.sample_rate_hz / self._radio.carrier_hz,
         )
         if segment.max_lag - segment.min_lag > 2 * MAX_LAG_SAMPLES:
             raise ValueError(f"the paths lie more than {2 * MAX_LAG_SAMPLES} samples apart")
@@ -254,6 +279,12 @@ class ChannelEmulator:
         meter.feed(self._input.samples[self._metered_count - offset : stop - offset])
         self._metered_count = stop
         self._signal_power = meter.power
+
+
+def _profile_of(channel: Channel) -> ChannelProfile | None:
+    if isinstance(channel, str):
+        return channel_profile(channel)
+    return channel if isinstance(channel, ChannelProfile) else None
 
 
 def _as_stream(samples: ArrayLike) -> ComplexArray:

@@ -11,7 +11,7 @@ from ..waveform.grid import Grid
 from ..waveform.transforms import isfft, sfft
 from .path import Path, max_doppler_hz
 from .profiles import checked_speed_kmh
-from .random_paths import PAPER_PATH_COUNT, draw_paths
+from .scenes.random_paths import PAPER_PATH_COUNT, draw_paths
 
 PAPER_MAX_DELAY_BINS = 20
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from .._arrays import RealArray
 from .path import Path
-from .scene import Motion, Radio, Rays, Scene
+from .scenes.scene import Motion, Radio, Rays, Scene
 
 MAX_PATHS = 4096
 MAX_DELAY_S = 0.1
 MAX_GAIN_DB = 200.0
-MAX_DOPPLER_OVER_CARRIER = 1e-3
+MAX_DOPPLER_OVER_CARRIER = 0.02
 
 
 def checked_paths(paths: Iterable[Path]) -> tuple[Path, ...]:
@@ -45,7 +45,7 @@ class ListedPaths(Scene):
         for number, path in enumerate(listed, start=1):
             if abs(path.doppler_hz) > MAX_DOPPLER_OVER_CARRIER * radio.carrier_hz:
                 raise ValueError(
-                    f"path {number}: doppler_hz must be within {MAX_DOPPLER_OVER_CARRIER:.1%} of "
+                    f"path {number}: doppler_hz must be within {MAX_DOPPLER_OVER_CARRIER:.0%} of "
                     f"the carrier ({radio.carrier_hz:g} Hz), not {path.doppler_hz:g}"
                 )
         self._radio = radio

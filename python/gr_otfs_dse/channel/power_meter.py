@@ -7,6 +7,8 @@ from .._arrays import ComplexArray, IndexArray, RealArray
 BLOCK_LEN = 1024
 SILENCE_DB = 15.0
 _LOWEST_DB, _HIGHEST_DB = -400, 400
+_CHECKED_LEN = 1 << 16
+_TOLERATED_DB = 4.0  # `modulate` gives unit symbols a power of M / fft_len, down to -3 dB
 
 
 class PowerMeter:
@@ -64,6 +66,31 @@ class PowerMeter:
         if counts[row]:
             return float(self._sums[row, self._first_loud_bin :].sum() / counts[row])
         return float(_mean_powers(self._rest[None])[0]) if len(self._rest) else 0.0
+
+
+class PowerCheck:
+    """Compares the start of a stream with the power that its user stated, once."""
+
+    def __init__(self, stated_power: float) -> None:
+        self._stated_power = stated_power
+        self._meter = PowerMeter() if stated_power else None
+
+    def complaint(self, samples: ComplexArray, is_last: bool) -> str | None:
+        """What is wrong, as soon as there is enough signal to tell or the stream pauses."""
+        if self._meter is None:
+            return None
+        self._meter.feed(samples)
+        if not ((is_last or self._meter.signal_len >= _CHECKED_LEN) and self._meter.power):
+            return None
+        power, self._meter = self._meter.power, None
+        excess_db = 10 * np.log10(power / self._stated_power)
+        if abs(excess_db) < _TOLERATED_DB:
+            return None
+        return (
+            f"the input's mean power is {power:.3g} but signal_power is {self._stated_power:.3g}, "
+            f"so the SNR is {abs(excess_db):.1f} dB {'higher' if excess_db > 0 else 'lower'} than "
+            "asked: give the true signal_power (a Transmitter has it), or None to measure it"
+        )
 
 
 def _mean_powers(blocks: ComplexArray) -> RealArray:

@@ -16,6 +16,7 @@ from contextlib import nullcontext
 import numpy as np
 
 from ...channel.emulator import ChannelEmulator
+from ...channel.fit import misfits
 from ...channel.path import Path
 from ...channel.profiles import ChannelProfile
 from ...framing.outgoing_file import OutgoingFile, open_outgoing
@@ -39,7 +40,7 @@ from ..options.modem import (
     transmitter_settings,
 )
 from ..options.picture import add_picture_options, frame_to_show, picture_from
-from ..output import Output, one_line, progress, warn
+from ..output import Output, native_output_on_stderr, one_line, progress, warn
 from ..path_table import PATH_HEADINGS, paired, path_cells, path_rows, taps_of
 
 _DEMONSTRATION_BYTES = 2_000_000
@@ -64,7 +65,8 @@ def run(args: argparse.Namespace) -> int:
     from ... import blocks
     from ...radios.chain import run_chain
 
-    out, grid, channel = Output(args), grid_from(args), channel_from(args)
+    out, grid = Output(args), grid_from(args)
+    channel = channel_from(args, grid)
     inputs = [name for name in (args.file, args.paths) if name is not None]
     taken = [*inputs, *filter(None, [args.output])]
     picture = picture_from(args, None if args.file else _PICTURE, taken)
@@ -90,10 +92,14 @@ def run(args: argparse.Namespace) -> int:
         signal_power=modem.signal_power,
     )
     receiver = blocks.Receiver(
-        grid, **receiver_settings(args), on_frame=on_frame, keep_symbols=picture is not None
+        grid,
+        **receiver_settings(args),
+        explain=False,
+        on_frame=on_frame,
+        keep_symbols=picture is not None,
     )
     opened = nullcontext(_random_file(args.seed)) if args.file is None else open_outgoing(args.file)
-    with opened as file, open_delivery(args.output, inputs) as delivery:
+    with opened as file, open_delivery(args.output, inputs) as delivery, native_output_on_stderr():
         title = _title(args, grid, channel, file.identity.size)
         out.say(title)
         started_s = time.perf_counter()
@@ -117,7 +123,11 @@ def run(args: argparse.Namespace) -> int:
             f"{counters.samples / wall_s / 1e6:.1f} MS/s through the whole flowgraph."
         )
         times = {"signal_s": signal_s, "wall_s": wall_s, "picture": picture}
-        return finish_delivery(delivery, out, counters, receiver.modem.diagnose, **times)
+
+        def diagnose() -> str:
+            return "; ".join(misfits(channel, grid)) or receiver.modem.diagnose()
+
+        return finish_delivery(delivery, out, counters, diagnose, **times)
 
 
 def _random_file(seed: int) -> OutgoingFile:
@@ -128,7 +138,7 @@ def _title(
     args: argparse.Namespace, grid: Grid, channel: ChannelProfile | list[Path], size: int
 ) -> str:
     if isinstance(channel, ChannelProfile):
-        speed = "" if channel.name in ("awgn", "leo") else f" at {channel.speed_kmh:g} km/h"
+        speed = f" at {channel.speed_kmh:g} km/h" if channel.uses_speed else ""
         medium = f"profile {channel.name}{speed}"
     else:
         medium = f"the paths in {one_line(args.paths)}"

@@ -6,9 +6,17 @@ import itertools
 from ...channel.interferer import INTERFERERS, Interferer
 from ...channel.path import Path
 from ...channel.paths_file import COLUMNS, read_paths
-from ...channel.profiles import PROFILES, ChannelProfile, channel_profile, profile_name
+from ...channel.profiles import (
+    DEFAULT_SETTINGS,
+    SOUND_PROFILES,
+    ChannelProfile,
+    channel_profile,
+    profile_name,
+)
+from ...waveform.grid import Grid
 from .common import choice, count, decibels, hertz, kmh, quantity, seconds
 
+_PROFILE_OF_PRESET = {"mmwave": "tdla30"}  # the paper's echoes outlast its prefix
 _metres = quantity("m", small=False)
 # Each profile setting's option, type, placeholder and help.
 _SETTINGS = {
@@ -18,6 +26,24 @@ _SETTINGS = {
     "track_offset_m": ("--track-offset", _metres, "M", "from those heads to the track"),
     "altitude_m": ("--altitude", _metres, "M", "orbit height of leo and ntn-*: 600km"),
     "elevation_deg": ("--elevation", quantity("deg"), "DEG", "a pass's start: 0 rising, 90 zenith"),
+    "wave_speed_m_s": (
+        "--wave-speed",
+        quantity("m/s"),
+        "M/S",
+        "of sound: 1500 in water, 343 in air",
+    ),
+    "range_m": (
+        "--range",
+        _metres,
+        "M",
+        "the boat's nearest approach, or the microphone's distance",
+    ),
+    "water_depth_m": ("--water-depth", _metres, "M", "of shallow-water: 25"),
+    "wave_height_m": ("--wave-height", _metres, "M", "of shallow-water's surface: 0.3"),
+    "sway_m": ("--sway", _metres, "M", "how far the microphone of room moves each way"),
+    "tap_count": ("--taps", count, "P", "of random-taps, in sweeps: 4"),
+    "max_delay_bins": ("--max-delay-bins", count, "L", "of random-taps (default: what fits)"),
+    "max_doppler_bins": ("--max-doppler-bins", count, "K", "of random-taps, in place of --speed"),
 }
 
 
@@ -72,11 +98,20 @@ def add_channel_options(
     group = parser.add_argument_group("channel")
     source = group.add_mutually_exclusive_group(required=default_profile is None)
     source.add_argument("--paths", metavar="CSV", help=f"a table of {','.join(COLUMNS)}")
-    default = f" (default: {default_profile})" if default_profile else ""
-    source.add_argument("--profile", metavar="NAME", help=f"one of {', '.join(PROFILES)}{default}")
+    usual = f"{default_profile}, or one that fits a preset for sound or 28 GHz"
+    default = f" (default: {usual})" if default_profile else ""
+    source.add_argument(
+        "--profile", metavar="NAME", help=f"one of {', '.join(DEFAULT_SETTINGS)}{default}"
+    )
     parser.set_defaults(default_profile=default_profile)
     add = group.add_argument
-    add("--speed", dest="speed_kmh", type=kmh, metavar="KMH", help="for a profile (default: 500)")
+    add(
+        "--speed",
+        dest="speed_kmh",
+        type=kmh,
+        metavar="KMH",
+        help="for a profile (default: 500; 14.4 in water, 3.6 in a room)",
+    )
     for name, (flag, kind, metavar, text) in _SETTINGS.items():
         add(flag, dest=name, type=kind, metavar=metavar, help=text)
     add("--snr", dest="snr_db", type=decibels, metavar="DB", help="inside the occupied band")
@@ -84,8 +119,8 @@ def add_channel_options(
     add("--no-squint", dest="squint", action="store_false", help="keep each path's delay fixed")
 
 
-def channel_from(args: argparse.Namespace) -> list[Path] | ChannelProfile:
-    """The paths or the profile that the options name."""
+def channel_from(args: argparse.Namespace, grid: Grid | None = None) -> list[Path] | ChannelProfile:
+    """The paths or the profile that the options name. By default, one that suits the grid."""
     flags = {"speed_kmh": "--speed"} | {name: setting[0] for name, setting in _SETTINGS.items()}
     given = {name: value for name in flags if (value := getattr(args, name)) is not None}
     if args.paths is not None:
@@ -93,7 +128,11 @@ def channel_from(args: argparse.Namespace) -> list[Path] | ChannelProfile:
             flag = flags[next(iter(given))]
             raise ValueError(f"{flag} belongs to --profile; a paths file gives its own values")
         return read_paths(args.paths)
-    name = profile_name(args.default_profile if args.profile is None else args.profile)
+    preset = getattr(args, "preset", None) or "paper"
+    wave_speed_m_s = (grid or Grid.preset(preset)).wave_speed_m_s
+    fitting = (p for p in SOUND_PROFILES if channel_profile(p).wave_speed_m_s == wave_speed_m_s)
+    usual = next(fitting, _PROFILE_OF_PRESET.get(preset, args.default_profile))
+    name = profile_name(usual if args.profile is None else args.profile)
     try:
         return channel_profile(name, **given)
     except ValueError as error:

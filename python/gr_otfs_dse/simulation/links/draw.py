@@ -13,9 +13,10 @@ from ...channel.emulator import ChannelEmulator
 from ...channel.ideal_channel import on_grid_paths, white_noise
 from ...channel.interferer import InterferenceSource, Interferer
 from ...channel.path import Path
-from ...channel.profiles import ChannelProfile, paper_paths
-from ...channel.scene import Motion, Radio, Rays, Scene
+from ...channel.profiles import RANDOM_TAPS, ChannelProfile, paper_paths
+from ...channel.scenes.scene import Motion, Radio, Rays, Scene
 from ...framing.format import Scheme
+from ...waveform.grid import Grid
 from ...waveform.transforms import wigner
 from ..point import Point
 from .payload import Payload
@@ -64,6 +65,15 @@ class _OnwardProfile(ChannelProfile):
 
     def scene(self, radio: Radio, seed: int) -> Scene:
         return _Onward(super().scene(radio, seed), self.start_m)
+
+
+def _resampled(paths: list[Path], grid: Grid) -> list[Path]:
+    """Sound after a perfect synchroniser, which undoes the strongest path's time scale."""
+    scale = 1 + max(paths, key=lambda path: abs(path.gain)).doppler_hz / grid.carrier_hz
+    return [
+        replace(path, doppler_hz=(grid.carrier_hz + path.doppler_hz) / scale - grid.carrier_hz)
+        for path in paths
+    ]
 
 
 class Draw:
@@ -135,9 +145,13 @@ class Draw:
         point, grid, rng = self.shared, self.grid, self.rng("channel")
         if not isinstance(point.channel, str):
             paths = list(point.channel)
+        elif point.channel == RANDOM_TAPS:
+            paths = point.profile().taps(rng, grid)
         elif point.channel != "paper":
             radio = grid.sample_rate_hz, grid.carrier_hz
             paths = ChannelEmulator(self.profile(), *radio, seed=self.emulator_seed).paths_at(0)
+            if point.profile().is_sound:
+                paths = _resampled(paths, grid)
             early_s = min(0.0, *(path.delay_s for path in paths))
             early_s -= _SATELLITE_MARGIN * grid.frame_duration_s * point.has_orbit
             paths = [replace(path, delay_s=path.delay_s - early_s) for path in paths]

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._arrays import ComplexArray
 from ...channel.emulator import Channel, ChannelEmulator
+from ...channel.profiles import RANDOM_TAPS
 from ...framing.format import PACKET_OVERHEAD_BYTES, Scheme
 from ...modem.receiver import Receiver
 from ...modem.transmitter import Transmitter
@@ -56,6 +57,7 @@ class ModemLink(Draw):
 
     def _channel(self) -> Channel:
         point = self.shared
-        if not isinstance(point.channel, str) or point.channel == "paper" or point.unit_power:
+        if not isinstance(point.channel, str) or point.channel in ("paper", RANDOM_TAPS):
             return self.paths()
-        return self.profile()
+        profile = self.profile()
+        return self.paths() if point.unit_power and not profile.is_sound else profile

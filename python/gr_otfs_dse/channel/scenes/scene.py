@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import ComplexArray, RealArray
-from .path import SPEED_OF_LIGHT_M_S
+from ..._arrays import ComplexArray, RealArray
+from ..path import SPEED_OF_LIGHT_M_S
 
 
 class Motion(NamedTuple):
@@ -52,10 +52,11 @@ class Radio(NamedTuple):
 
     carrier_hz: float
     squint: bool
+    wave_speed_m_s: float = SPEED_OF_LIGHT_M_S
 
     @property
     def wavelength_m(self) -> float:
-        return SPEED_OF_LIGHT_M_S / self.carrier_hz
+        return self.wave_speed_m_s / self.carrier_hz
 
     def rays(
         self,
@@ -74,7 +75,7 @@ class Radio(NamedTuple):
 
     def drift_s(self, closer_m: RealArray) -> RealArray:
         """The change in delay of a ray that has become `closer_m` shorter: this is squint."""
-        return closer_m * (-self.squint / SPEED_OF_LIGHT_M_S)
+        return closer_m * (-self.squint / self.wave_speed_m_s)
 
 
 class Scene(ABC):

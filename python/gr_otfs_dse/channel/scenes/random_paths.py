@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
-from .._arrays import ComplexArray, RealArray
-from .path import SPEED_OF_LIGHT_M_S
+from ..._arrays import ComplexArray, RealArray
+from ..path import SPEED_OF_LIGHT_M_S
 from .scene import Motion, Radio, Rays, Scene, fade
 
 PAPER_PATH_COUNT = 4

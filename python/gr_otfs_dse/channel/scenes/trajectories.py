@@ -5,8 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import RealArray
-from .path import SPEED_OF_LIGHT_M_S
+from ..._arrays import RealArray
 from .scene import Motion, Radio, Rays, Scene, fade
 
 EARTH_RADIUS_M = 6371e3
@@ -72,7 +71,7 @@ class TrainSfn(Scene):
         gain /= np.linalg.norm(gain, axis=1, keepdims=True)
         # Without squint a head keeps the starting delay of the head whose place it took.
         start_m = np.hypot(((heads + 1) % 4 - 1) * self._site_spacing_m, self._track_offset_m)
-        delay_s = (start_m - self._track_offset_m) / SPEED_OF_LIGHT_M_S
+        delay_s = (start_m - self._track_offset_m) / self._radio.wave_speed_m_s
         closing_m_s = motion.speed_m_s * ahead_m / range_m
         return self._radio.rays(gain, delay_s, start_m - range_m, closing_m_s)
 

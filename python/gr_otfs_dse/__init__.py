@@ -16,7 +16,8 @@ _EXPORTS = {
     "waveform.transforms": ["isfft", "sfft", "heisenberg", "wigner", "modulate", "demodulate"],
     "channel.path": ["Path"],
     "channel.paths_file": ["read_paths"],
-    "channel.profiles": ["PROFILES", "channel_profile", "paper_paths"],
+    "channel.profiles": ["PROFILES", "channel_profile", "paper_paths", "ChannelWarning"],
+    "channel.random_taps": ["random_taps"],
     "channel.interferer": ["Interferer"],
     "channel.emulator": ["ChannelEmulator"],
     "channel.closed_forms": [

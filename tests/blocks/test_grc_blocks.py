@@ -14,7 +14,7 @@ from gnuradio.grc.core.platform import Platform
 
 import gr_otfs_dse as otfs
 from gr_otfs_dse import blocks
-from gr_otfs_dse.channel.profiles import PROFILES
+from gr_otfs_dse.channel.profiles import PROFILES, SOUND_PROFILES
 from gr_otfs_dse.detection.table import DETECTORS
 from gr_otfs_dse.estimation.table import ESTIMATORS, sampled_estimators
 from gr_otfs_dse.framing.format import CODE_RATES
@@ -99,7 +99,9 @@ def test_description_is_complete(block_id):
     units = {"hz": "Hz", "db": "dB", "kmh": "km/h", "s": "s", "m": "m", "bytes": "bytes"}
     for parameter in description["parameters"]:
         assert "default" in parameter or parameter["id"] == "gui_hint"
-        if unit := units.get(parameter["id"].split("_")[-1]):
+        if unit := "m/s" * parameter["id"].endswith("_m_s") or units.get(
+            parameter["id"].split("_")[-1]
+        ):
             assert f"({unit})" in parameter["label"]
     for port in description.get("inputs", []) + description.get("outputs", []):
         assert port.get("id", "put") in description["documentation"]
@@ -154,7 +156,7 @@ def test_ports_and_callbacks_match_the_block(platform, block_id, settings):
         ("otfs_dse_grid", "preset", [*PRESETS, "custom"]),
         ("otfs_dse_grid", "prefix", PREFIXES),
         ("otfs_dse_grid", "pilot", PILOTS),
-        ("otfs_dse_channel_emulator", "profile", PROFILES),
+        ("otfs_dse_channel_emulator", "profile", PROFILES + SOUND_PROFILES),
         ("otfs_dse_omp_estimator", "method", [*METHODS, "ideal"]),
         ("otfs_dse_equalizer", "detector", DETECTORS),
         ("otfs_dse_receiver", "detector", DETECTORS),

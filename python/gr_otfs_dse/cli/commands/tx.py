@@ -10,6 +10,7 @@ import threading
 from collections.abc import Iterable
 
 from ..._files import check_output, is_stream
+from ...framing.format import scheme_for
 from ...framing.outgoing_file import open_outgoing
 from ...modem.transmitter import Transmitter
 from ...radios.drivers import silence_for, wait_until_sent
@@ -75,9 +76,10 @@ def run(args: argparse.Namespace) -> int:
             duration_s, rate_hz = _radiate(args, grid, packets)
 
     size, checksum = file.identity.size, file.identity.checksum
+    scheme = scheme_for(grid, args.modulation, args.code_rate)
     out.say(
         f"Sent {size:,} bytes (file {checksum}) to {args.output or 'the radio'}: "
-        f"{duration_s:.4g} s of {args.modulation} {args.code_rate}, {grid_name(grid)}, "
+        f"{duration_s:.4g} s of {scheme.modulation} {scheme.code_rate}, {grid_name(grid)}, "
         f"at {rate_hz / 1e6:g} MS/s."
     )
     out.row({"type": "summary", "file_id": checksum, "file_bytes": size, "signal_s": duration_s})

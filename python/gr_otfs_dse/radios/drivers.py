@@ -8,7 +8,7 @@ from typing import Any
 
 from .._checks import one_of
 from ..waveform.grid import Grid
-from . import soapy, uhd, zmq
+from . import audio, soapy, uhd, zmq
 from .choices import RATE_TOLERANCE, is_same_rate, needed_rate_hz
 from .settings import Direction, Radio, RadioSettings
 
@@ -44,6 +44,12 @@ DRIVERS = {
         is_native=True,
     ),
     "zmq": Driver(zmq.open_device, (zmq.FORM,), needs_carrier=False),
+    "audio": Driver(
+        audio.open_device,
+        ("audio", "audio:DEVICE"),
+        needs_carrier=False,
+        trailing_samples=audio.QUEUE_SAMPLES,
+    ),
 }
 
 

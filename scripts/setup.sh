@@ -46,6 +46,9 @@ missing_test_packages() {
     have apt-get || return 0 # elsewhere those tests skip, and say what they lack
     pkg-config --exists SoapySDR 2>/dev/null || echo libsoapysdr-dev
     compgen -G '/usr/lib/*/uhd/modules/*oapy*' >/dev/null || echo uhd-soapysdr
+    have pulseaudio || echo pulseaudio # with the next two, a virtual sound card
+    have pactl || echo pulseaudio-utils
+    compgen -G '/usr/lib/*/alsa-lib/*pcm_pulse*' >/dev/null || echo libasound2-plugins
     have octave-cli || echo octave # reads our .mat files
 }
 

@@ -59,8 +59,10 @@ parameters:
     hide: ${ 'part' if preset == 'custom' else 'all' }
 -   id: prefix_len
     label: Prefix Length (samples)
-    dtype: int
-    default: '54'
+    dtype: raw
+    default: None
+    options: [None]
+    option_labels: [7% of the FFT length]
     hide: ${ 'part' if preset == 'custom' and prefix != 'none' else 'all' }
 -   id: pilot
     label: Pilot
@@ -95,23 +97,13 @@ parameters:
     default: None
     hide: ${ 'part' if preset == 'custom' and pilot == 'embedded' else 'all' }
 
-value: >-
-    ${ otfs.Grid(doppler_bins, delay_bins, subcarrier_spacing_hz, carrier_hz, fft_len, prefix,
-    prefix_len, pilot, guard_bins, pilot_boost_db, pilot_doppler_bin, pilot_delay_bin,
-    guard_doppler_bins) if preset == 'custom'
-    else otfs.Grid.preset(preset) if preset_carrier_hz is None
-    else dataclasses.replace(otfs.Grid.preset(preset), carrier_hz=preset_carrier_hz) }
-
-asserts:
-- ${ carrier_hz > 0 }
-- ${ preset_carrier_hz is None or preset_carrier_hz > 0 }
-- ${ preset != 'custom' or fft_len >= delay_bins }
-- ${ preset != 'custom' or guard_bins is None or guard_bins < delay_bins }
+value: ${ grid_variable.grid_of(locals(), globals()) }
 
 templates:
     imports: |-
         import dataclasses
         import gr_otfs_dse as otfs
+        from gr_otfs_dse.blocks.support import grid_variable
     var_make: |-
         % if preset == 'custom':
         self.${id} = ${id} = otfs.Grid(
@@ -134,9 +126,16 @@ templates:
         % else:
         self.${id} = ${id} = dataclasses.replace(otfs.Grid.preset('${preset}'), carrier_hz=${preset_carrier_hz})
         % endif
+    callbacks:
+    - |-
+        % if preset == 'custom':
+        grid_variable.warn_of_change(self.get_${id}(), ${doppler_bins}, ${delay_bins}, ${subcarrier_spacing_hz}, ${carrier_hz}, ${fft_len}, ${prefix_len}, ${guard_bins}, ${pilot_boost_db}, ${pilot_doppler_bin}, ${pilot_delay_bin}, ${guard_doppler_bins})\
+        % else:
+        grid_variable.warn_of_change(self.get_${id}(), ${preset_carrier_hz})\
+        % endif
 
 documentation: |-
-    Describes the frame once for all OTFS blocks. Give it the ID "grid", which they expect by default. It cannot change while the flowgraph runs.
+    Describes the frame once for all OTFS blocks. Give it the ID "grid", which they expect by default. It cannot change while the flowgraph runs: a control tied to one of its fields only gives a warning.
 
     Other blocks can use grid.sample_rate_hz, grid.carrier_hz and grid.bandwidth_hz; a radio should take its rate and frequency from there. The carrier sets how much squint goes with a Doppler shift.
 

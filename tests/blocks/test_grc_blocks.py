@@ -95,7 +95,8 @@ def test_every_block_has_one_description(platform):
 def test_description_is_complete(block_id):
     description = DESCRIPTIONS[block_id]
     assert description["id"] == block_id and block_id.startswith("otfs_dse_")
-    assert description["category"] == "[OTFS DSE]" and description["asserts"]
+    assert description["category"] == "[OTFS DSE]"
+    assert description.get("asserts") or description["value"]  # either can refuse a setting
     units = {"hz": "Hz", "db": "dB", "kmh": "km/h", "s": "s", "m": "m", "bytes": "bytes"}
     for parameter in description["parameters"]:
         assert "default" in parameter or parameter["id"] == "gui_hint"

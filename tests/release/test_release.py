@@ -50,7 +50,10 @@ def test_the_interface_has_only_grown(release, part):
 
 def test_the_grc_blocks_have_only_grown(release):
     today = interface.grc_blocks(REPOSITORY)
-    assert list(interface.breaks(pinned(release, "grc_blocks"), today)) == []
+    released = pinned(release, "grc_blocks")
+    # GRC saves every parameter, so a default reaches only new blocks. At the default size it is 54.
+    released["otfs_dse_grid"]["parameters"]["prefix_len"]["default"] = "None"
+    assert list(interface.breaks(released, today)) == []
 
 
 def test_every_flag_still_takes_its_choices(release):

@@ -12,8 +12,8 @@ parameters:
     label: Detector
     dtype: string
     default: lmmse
-    options: [lmmse, one-tap, iterative]
-    option_labels: [LMMSE, One tap, Iterative]
+    options: [lmmse, one-tap, iterative, mp, mrc]
+    option_labels: [LMMSE, One tap, Iterative, Message passing, Maximal-ratio combining]
 -   id: own_detector
     label: Own Detector
     dtype: raw

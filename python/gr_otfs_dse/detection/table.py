@@ -7,6 +7,8 @@ A function `f(received, estimate, grid, modulation)`, as a user would write it, 
 from functools import partial
 
 from ..plugins.own_function import OwnFunction, Part, name_or_function
+from .baselines.combining import maximal_ratio_combining
+from .baselines.message_passing import message_passing
 from .interface import Detector
 from .iterative import detect_uncoded
 
@@ -20,6 +22,8 @@ DETECTORS = {
     "iterative": Detector(
         detect_uncoded, partial(detect_uncoded, refine=True), takes_feedback=True
     ),
+    "mp": Detector.of_function(message_passing),
+    "mrc": Detector.of_function(maximal_ratio_combining),
 }
 
 

@@ -72,7 +72,8 @@ class SampledLink(Draw):
         """Retuning leaves the time compression, which then looks like a clock's offset."""
         offset_hz, squint = self._carrier_offset_hz(), self.shared.squint
         paths = [replace(path, doppler_hz=path.doppler_hz - offset_hz) for path in self.paths()]
-        return ChannelEstimate(paths, 0, squint, squint * offset_hz / self.grid.carrier_hz or None)
+        clock_offset = squint * offset_hz / self.grid.carrier_hz or None
+        return ChannelEstimate(paths, 0, squint, clock_offset, method="perfect")
 
     @remembered
     def _arriving(self, waveform: str, scheme: Scheme, grid: Grid) -> ComplexArray:

@@ -1,0 +1,1 @@
+"""The detectors that OTFS papers compare with."""

@@ -82,7 +82,8 @@ def _members(instance):
     described = {}
     for name in sorted(names):
         if not name.startswith("_") or name in ("__enter__", "__call__", "__iter__", "__len__"):
-            is_method = inspect.isroutine(getattr(type(instance), name, None))
+            member = getattr(type(instance), name, None)
+            is_method = inspect.isroutine(member) and callable(member)  # not a cached property
             described[name] = signature(getattr(instance, name)) if is_method else {}
     if isinstance(instance, tuple):  # unpacking breaks if it grows
         described["(tuple)"] = " ".join(instance._fields)

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from .._checks import one_of, real_number, whole_number
 from ..channel.interferer import Interferer, checked_interferers
 from ..channel.listed_paths import checked_paths
-from ..channel.path import Path, max_doppler_hz
-from ..channel.profiles import SETTING_RANGES, ChannelProfile, channel_profile
+from ..channel.path import SPEED_OF_LIGHT_M_S, Path, max_doppler_hz
+from ..channel.profiles import SETTING_RANGES, ChannelProfile, checked_profile, usual_speed_kmh
 from ..detection.table import DETECTORS, chosen_detector
 from ..estimation.channel import Estimator
 from ..estimation.table import ESTIMATORS
@@ -22,7 +22,6 @@ MODELS = ("ideal", "sampled", "modem")
 WAVEFORMS = ("otfs", "ofdm")
 PAPER_PILOT_SNR_DB = 45.0
 DEFAULT_PACKET_BYTES = 1000
-_PAPER_SPEED_KMH = 500.0
 
 NO_DETECTOR = "none"
 # These are told the true channel, so they are no estimators of the table. Each has its models.
@@ -159,12 +158,14 @@ class Point:
             self._set(channel=paths, speed_kmh=widest_hz / max_doppler_hz(1, self.grid.carrier_hz))
             return
         if self.speed_kmh is None:
-            self._set(speed_kmh=_PAPER_SPEED_KMH)
+            self._set(speed_kmh=usual_speed_kmh(self.channel))
         for name, _ in self.channel_settings:
             one_of("a name in channel_settings", name, SETTING_RANGES)
         profile = self.profile()
         if self.has_orbit and self.model == "ideal":
             raise ValueError("a satellite's Doppler shift needs model sampled or modem, not ideal")
+        if profile.is_sound and self.model == "ideal":
+            raise ValueError("sound needs model sampled or modem, not ideal")
         given = tuple(sorted((name, profile.settings[name]) for name, _ in self.channel_settings))
         self._set(channel=profile.name, speed_kmh=profile.speed_kmh, channel_settings=given)
 
@@ -210,9 +211,19 @@ class Point:
 
     def profile(self, **settings: float) -> ChannelProfile:
         """The named channel; the point's own settings override `settings`."""
-        return channel_profile(
-            str(self.channel), self.speed_kmh, **(settings | dict(self.channel_settings))
+        return checked_profile(
+            str(self.channel), self.speed_kmh, settings | dict(self.channel_settings)
         )
+
+    @property
+    def radio_speed_kmh(self) -> float:
+        """The speed that would give a radio wave this channel's largest Doppler shift."""
+        if not isinstance(self.channel, str):
+            return self.speed_kmh
+        profile, per_kmh = self.profile(), max_doppler_hz(1, self.grid.carrier_hz)
+        if "max_doppler_bins" in profile.settings:
+            return profile.settings["max_doppler_bins"] * self.grid.doppler_resolution_hz / per_kmh
+        return self.speed_kmh * (SPEED_OF_LIGHT_M_S / profile.wave_speed_m_s)
 
     @property
     def has_orbit(self) -> bool:

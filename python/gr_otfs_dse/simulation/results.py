@@ -11,6 +11,7 @@ from typing import Any
 
 from .._files import FileName, atomic_output, check_output
 from ..channel.interferer import Interferer
+from ..channel.path import SPEED_OF_LIGHT_M_S
 from ..waveform.grid import stored_fields
 from ..waveform.pilots import pilot_layout
 from .plots import PICTURE_SUFFIXES, save_figure, sweep_figure
@@ -39,6 +40,8 @@ def result_row(point: Point, tally: Tally, crowded: bool = False) -> Row:
     row |= dict(point.channel_settings) | stored_fields(point.grid)
     for name in ("speed_kmh", "unit_power", "squint", "packet_bytes", "seed", "ebn0_db", "snr_db"):
         row[name] = getattr(point, name)
+    if not isinstance(point.channel, str):  # the point has the speed of a radio wave's Doppler
+        row["speed_kmh"] *= point.grid.wave_speed_m_s / SPEED_OF_LIGHT_M_S
     if crowded or point.interferer:
         row["interferer"] = point.interferer.kind if point.interferer else "none"
         for field in fields(Interferer)[1:]:

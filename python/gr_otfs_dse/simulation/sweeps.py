@@ -13,6 +13,7 @@ from ..channel.interferer import Interferer
 from ..channel.path import Path, max_doppler_hz
 from ..plugins.own_function import OwnFunction, Part, name_or_function
 from ..waveform.grid import Grid
+from .links.channel_warnings import warn_of_channels
 from .point import DEFAULT_PACKET_BYTES, NoSuchReceiver, Point, detector_names, estimator_names
 from .results import Row, result_row
 from .runner import Progress, run_points
@@ -108,6 +109,7 @@ def sweep(
         None if errors is None else whole_number("errors", errors, 1, 10**15),
     )
     _warn_outside_the_paper(points)
+    warn_of_channels(points, speed_given=speed_kmh is not None)
     tallies = run_points(
         dict.fromkeys(points, rule),
         workers=workers,
@@ -167,7 +169,7 @@ def _values(name: str, given: Any) -> list[Any]:
 
 def _warn_outside_the_paper(points: Sequence[Point]) -> None:
     for point in {point.draw_key: point for point in points if point.model == "ideal"}.values():
-        fastest = Path(doppler_hz=max_doppler_hz(point.speed_kmh, point.grid.carrier_hz))
+        fastest = Path(doppler_hz=max_doppler_hz(point.radio_speed_kmh, point.grid.carrier_hz))
         paths = [fastest] if isinstance(point.channel, str) else point.channel
         warn_outside_ideal_pulses(paths, point.grid)
     for point in points:
@@ -179,7 +181,7 @@ def _warn_outside_the_paper(points: Sequence[Point]) -> None:
 
 def _is_off_the_grid(point: Point) -> bool:
     if isinstance(point.channel, str):
-        return point.channel not in ("paper", "awgn")
+        return point.channel not in ("paper", "awgn", "random-taps")
     grid = point.grid
     bins = [path.delay_s / grid.delay_resolution_s for path in point.channel]
     bins += [path.doppler_hz / grid.doppler_resolution_hz for path in point.channel]

@@ -127,7 +127,7 @@ def sweep_settings(args: argparse.Namespace) -> dict[str, Any]:
         return {name: value for name in names if (value := getattr(args, name)) is not None}
 
     sizes = itertools.product(args.doppler_bins or [None], args.delay_bins or [None])
-    channel = channel_from(with_one(speed_kmh=max(args.speed_kmh) if args.speed_kmh else None))
+    channel = channel_from(with_one(speed_kmh=0.0 if args.speed_kmh else None))  # sweep checks them
     return given(_PASSED_IF_GIVEN) | {
         "grid": [grid_from(with_one(doppler_bins=n, delay_bins=m)) for n, m in sizes],
         "channel": channel.name if isinstance(channel, ChannelProfile) else channel,

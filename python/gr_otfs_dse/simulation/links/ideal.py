@@ -90,6 +90,6 @@ class IdealLink(Draw):
         point = self.shared
         as_published = Estimator(part).method.is_told_path_count and point.channel == "paper"
         path_count = PAPER_PATH_COUNT if as_published else None
-        estimator = Estimator(part, path_count=path_count, max_speed_kmh=point.speed_kmh)
+        estimator = Estimator(part, path_count=path_count, max_speed_kmh=point.radio_speed_kmh)
         grid = replace(self.grid, pilot_boost_db=pilot_snr_db)
         return estimator.from_ideal_pilot(self._pilot(pilot_layout(grid).amplitude), grid)

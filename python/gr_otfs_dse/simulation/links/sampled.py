@@ -101,7 +101,7 @@ def _estimate(received: ComplexArray, point: Point) -> ChannelEstimate:
     """From the [N, M] subcarriers that hold the pilot."""
     grid = point.sent_grid
     estimator = Estimator(
-        point.estimator, track_clock=point.has_orbit, max_speed_kmh=point.speed_kmh
+        point.estimator, track_clock=point.has_orbit, max_speed_kmh=point.radio_speed_kmh
     )
     if point.waveform == "ofdm" and grid.pilot == "embedded":
         return ofdm_layout(grid).estimate(received, estimator)

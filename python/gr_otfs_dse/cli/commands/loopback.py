@@ -19,6 +19,7 @@ from ...channel.emulator import ChannelEmulator
 from ...channel.fit import misfits
 from ...channel.path import Path
 from ...channel.profiles import ChannelProfile
+from ...framing.format import scheme_for
 from ...framing.outgoing_file import OutgoingFile, open_outgoing
 from ...modem.report import FrameReport, ReceivedFrame
 from ...modem.transmitter import Transmitter
@@ -144,7 +145,8 @@ def _title(
         medium = f"the paths in {one_line(args.paths)}"
     if interferer := interferers_from(args)[0]:
         medium += f", beside a {interferer.kind} at {interferer.level_db:+g} dB"
-    link = f"{args.modulation} {args.code_rate}, {grid_name(grid)}"
+    scheme = scheme_for(grid, args.modulation, args.code_rate)
+    link = f"{scheme.modulation} {scheme.code_rate}, {grid_name(grid)}"
     return f"{size:,} bytes as {link}, through {medium}, SNR {args.snr_db:g} dB"
 
 

@@ -12,7 +12,12 @@ import numpy as np
 import pmt
 
 from .._checks import real_number, whole_number
-from ..framing.format import MAX_PACKET_BYTES, PACKET_OVERHEAD_BYTES
+from ..framing.format import (
+    MAX_PACKET_BYTES,
+    PACKET_OVERHEAD_BYTES,
+    USUAL_CODE_RATE,
+    USUAL_MODULATION,
+)
 from ..modem.transmitter import Transmitter as ModemTransmitter
 from ..recordings.resample import lowest_rate_hz
 from ..waveform.grid import Grid, checked_grid
@@ -61,8 +66,8 @@ class Transmitter(HierBlock):
     def __init__(
         self,
         grid: Grid,
-        modulation: str = "16qam",
-        code_rate: str = "1/2",
+        modulation: str = USUAL_MODULATION,
+        code_rate: str = USUAL_CODE_RATE,
         backoff_db: float = 13.0,
         *,
         packet_bytes: int | None = None,

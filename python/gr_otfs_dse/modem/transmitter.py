@@ -11,11 +11,14 @@ from .._native import framing as native_framing
 from ..coding.scrambler import scramble
 from ..framing.format import (
     PACKET_OVERHEAD_BYTES,
+    USUAL_CODE_RATE,
+    USUAL_MODULATION,
     Scheme,
     air_frame_len,
     header_codeword,
     lead_len,
     payload_codewords,
+    scheme_for,
 )
 from ..framing.header import Header
 from ..framing.packets import Fragmenter
@@ -45,6 +48,8 @@ class Transmitter:
     The `set_` methods may be called from any thread. They hold from the next frame that is taken
     off the queue, even in the middle of a packet: each frame tells the receiver its scheme.
 
+    The default is 16QAM at rate 1/2, or for sound what its preset has.
+
     Attributes:
         frame_len: Samples in every frame.
         signal_power: The samples' mean power.
@@ -53,12 +58,12 @@ class Transmitter:
     def __init__(
         self,
         grid: Grid,
-        modulation: str = "16qam",
-        code_rate: str = "1/2",
+        modulation: str = USUAL_MODULATION,
+        code_rate: str = USUAL_CODE_RATE,
         backoff_db: float = 13.0,
     ) -> None:
         self.grid = checked_grid(grid)
-        self._use(Scheme(modulation, code_rate))
+        self._use(scheme_for(grid, modulation, code_rate))
         self.set_backoff_db(backoff_db)
         self.frame_len = air_frame_len(grid)
         self._fragmenter = Fragmenter()

@@ -12,8 +12,8 @@ parameters:
     label: Detector
     dtype: string
     default: iterative
-    options: [iterative, lmmse, one-tap]
-    option_labels: [Iterative, LMMSE, One tap]
+    options: [iterative, lmmse, one-tap, mp, mrc]
+    option_labels: [Iterative, LMMSE, One tap, Message passing, Maximal-ratio combining]
 -   id: own_detector
     label: Own Detector
     dtype: raw

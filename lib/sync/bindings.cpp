@@ -1,6 +1,7 @@
 // Checks shapes and calls the synchronisation kernels.
 #include "common/arrays.h"
 
+#include "gr_otfs_dse/sync/excision.h"
 #include "gr_otfs_dse/sync/sample_stream.h"
 #include "gr_otfs_dse/sync/synchronisation.h"
 
@@ -31,7 +32,7 @@ void bind_sample_stream(py::module_& module) {
 
 void bind_synchronisation(py::module_& module) {
     module.def("match_preamble", [](const Samples& segments, const Samples& sent,
-                                    const Array<float>& taper, int prefix_len) {
+                                    const Array<float>& taper, int prefix_len, float weakest) {
         require_shape(segments, {kAny, kAny}, "segments");
         require_shape(sent, {segments.shape(1)}, "sent");
         require_shape(taper, {segments.shape(1)}, "taper");
@@ -39,7 +40,7 @@ void bind_synchronisation(py::module_& module) {
         PreambleMatch match;
         run(segments.size() * 16, [&] {
             match = match_preamble(segments.data(), segments.shape(0), sent.size(), sent.data(),
-                                   taper.data(), prefix_len);
+                                   taper.data(), prefix_len, weakest);
         });
         return py::make_tuple(match.shift, match.metric, match.timing);
     });
@@ -49,13 +50,90 @@ void bind_synchronisation(py::module_& module) {
         return prefix_correlation(symbols.data(), symbols.shape(0), symbols.shape(1), prefix_len,
                                   dc);
     });
-    module.def("column_powers", [](const Samples& cells, int step) {
+}
+
+Excision checked_excision(const Samples& samples, int length, int reach, float trigger) {
+    constexpr int kPair = 2 * kGroupBins;
+    require_shape(samples, {kAny}, "samples");
+    require(length > 0 && length % kPair == 0, "length must be a multiple of 16");
+    require(reach > 0 && reach <= length / kPair, "reach must fit a block");
+    require(samples.size() % length == 0 && samples.size() > length,
+            "samples must be two or more whole blocks");
+    return {static_cast<size_t>(length), static_cast<size_t>(reach), trigger};
+}
+
+Array<float> zeros(const Shape& shape) {
+    Array<float> result(shape);
+    std::fill_n(result.mutable_data(), result.size(), 0.f);
+    return result;
+}
+
+void bind_excision(py::module_& module) {
+    module.def("excise_stream",
+               [](const Samples& samples, int length, int reach, float trigger, py::array target) {
+                   const Excision settings = checked_excision(samples, length, reach, trigger);
+                   Sample* output = writable_samples(target, "target");
+                   require_shape(target, {samples.size() - length}, "target");
+                   size_t changed = 0;
+                   run(samples.size(), [&] {
+                       changed = excise(settings, samples.data(), samples.size(), output, nullptr);
+                   });
+                   return changed;
+               });
+    module.def("excise_frame", [](const Samples& samples, int length, int reach, float trigger,
+                                  int symbols, int symbol_len, int prefix_len) {
+        const Excision settings = checked_excision(samples, length, reach, trigger);
+        require(symbols > 0 && 0 <= prefix_len && prefix_len < symbol_len &&
+                    int64_t{symbols} * symbol_len <= samples.size() - length,
+                "the symbols must lie among the samples");
+        auto lost = zeros({symbols, length}), bins = zeros({length}),
+             blocks = zeros({2 * samples.size() / length - 1});
+        const ExcisionRecord record{static_cast<size_t>(symbols),
+                                    static_cast<size_t>(symbol_len),
+                                    static_cast<size_t>(prefix_len),
+                                    lost.mutable_data(),
+                                    bins.mutable_data(),
+                                    blocks.mutable_data()};
+        auto kept = filled<Sample>({samples.size() - length}, samples.size(), [&](Sample* output) {
+            excise(settings, samples.data(), samples.size(), output, &record);
+        });
+        return py::make_tuple(kept, lost, bins, blocks);
+    });
+    module.def("blank_bursts", [](py::array samples, float trigger) {
+        Sample* data = writable_samples(samples, "samples");
+        const py::ssize_t count = samples.size(), chunks = count / kChunkLen;
+        require(chunks > 0, "samples must hold a chunk");
+        Array<float> powers(chunks);
+        float* measured = powers.mutable_data();
+        auto gains = filled<float>({chunks}, count, [&](float* output) {
+            blank_bursts(data, count, trigger, measured, output);
+        });
+        return py::make_tuple(powers, gains);
+    });
+    module.def("region_powers", [](const Samples& cells) {
         require_shape(cells, {kAny, kAny}, "cells");
-        require(step > 0, "step must be positive");
-        return filled<float>({cells.shape(1)}, cells.size() / step, [&](float* output) {
-            column_powers(cells.data(), cells.shape(0), cells.shape(1), step, output);
+        const py::ssize_t rows = cells.shape(0), columns = cells.shape(1);
+        const py::ssize_t tiles =
+            ((rows - 1) / kTileSymbols + 1) * ((columns - 1) / kTileSubcarriers + 1);
+        Standing standing;
+        auto means = filled<float>({rows + columns + tiles}, cells.size() / 4, [&](float* output) {
+            standing = region_powers(cells.data(), rows, columns, output);
+        });
+        return py::make_tuple(means, standing.mean, standing.row, standing.column, standing.tile);
+    });
+    module.def("predict", [](const Array<std::complex<double>>& correlation, const Samples& history,
+                             int count) {
+        require_shape(history, {kAny}, "history");
+        require_shape(correlation, {history.size() + 1}, "correlation");
+        require(count > 0, "count must be positive");
+        return filled<Sample>({count}, count * history.size() / 8, [&](Sample* output) {
+            predict(correlation.data(), history.size(), history.data(), count, output);
         });
     });
+    module.attr("GROUP_BINS") = kGroupBins;
+    module.attr("CHUNK_LEN") = kChunkLen;
+    module.attr("TILE_SYMBOLS") = kTileSymbols;
+    module.attr("TILE_SUBCARRIERS") = kTileSubcarriers;
 }
 
 }  // namespace
@@ -63,5 +141,6 @@ void bind_synchronisation(py::module_& module) {
 
 PYBIND11_MODULE(sync, module) {
     otfs::bind_sample_stream(module);
+    otfs::bind_excision(module);
     otfs::bind_synchronisation(module);
 }

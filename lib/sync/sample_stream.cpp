@@ -42,7 +42,7 @@ void preamble_scores(const PreambleShape& shape, const Sample* samples, size_t p
                      Sample* scores) {
     const size_t pairs = positions - 1 + shape.products * shape.hops, ring = shape.hops + 1;
     const auto recent = splits(ring, shape.hop);
-    std::vector<double> energies(ring), covariance_re(pairs), covariance_im(pairs), variance(pairs);
+    std::vector<double> energies(ring), covariance_re(pairs), covariance_im(pairs);
     for (size_t block = 0, slot = 0; block < pairs + shape.hops; ++block) {
         const size_t oldest = slot + 1 == ring ? 0 : slot + 1;
         energies[slot] = centre_hop(samples + block * shape.hop, recent[slot]);
@@ -55,28 +55,28 @@ void preamble_scores(const PreambleShape& shape, const Sample* samples, size_t p
                 re += ar[i] * br[i] + ai[i] * bi[i];
                 im += ar[i] * bi[i] - ai[i] * br[i];
             }
-            covariance_re[block - shape.hops] = re;
-            covariance_im[block - shape.hops] = im;
-            variance[block - shape.hops] = energies[oldest] * energies[slot] / (shape.hop - 1);
+            const double product = energies[oldest] * energies[slot];
+            const double scale = product > 0 ? 1 / std::sqrt(product) : 0;
+            covariance_re[block - shape.hops] = re * scale;
+            covariance_im[block - shape.hops] = im * scale;
         }
         slot = oldest;
     }
     // No running sums: a score must not depend on where the stream was cut.
-    for (auto* values : {&covariance_re, &covariance_im, &variance}) {
+    for (auto* values : {&covariance_re, &covariance_im}) {
         std::vector<double> segment(pairs - shape.hops + 1);
         for (size_t hop = 0; hop < shape.hops; ++hop) {
             for (size_t i = 0; i < segment.size(); ++i) segment[i] += (*values)[i + hop];
         }
         values->swap(segment);
     }
+    const double scale = std::sqrt((shape.hop - 1.0) / (shape.products * shape.hops));
     for (size_t position = 0; position < positions; ++position) {
-        double re = 0, im = 0, total = 0;
+        double re = 0, im = 0;
         for (size_t k = 0, i = position; k < shape.products; ++k, i += shape.hops) {
             re += shape.signs[k] * covariance_re[i];
             im += shape.signs[k] * covariance_im[i];
-            total += variance[i];
         }
-        const double scale = total > 0 ? 1 / std::sqrt(total) : 0;
         scores[position] = Sample(static_cast<float>(re * scale), static_cast<float>(im * scale));
     }
 }

@@ -44,15 +44,14 @@ PreambleMatch find_shift(const std::vector<Sample>& spectra, size_t length, cons
 // Finds the span of `prefix_len` that holds most of the power delay `profile`, and centres its
 // first and last significant paths in the prefix: timing = (first + last - prefix_len) / 2. What is
 // left of the prefix on each side is margin against drift and unseen paths.
-int centre_paths(std::vector<float> profile, size_t prefix_len) {
+int centre_paths(std::vector<float> profile, size_t prefix_len, float weakest) {
     // Times the median. Noise summed over seven segments is chi-squared with 14 degrees of freedom,
     // and reaches this in one bin of 10^4.
     constexpr float kSignificant = 3.2f;
-    constexpr float kWeakestPath = 0.01f;  // of the strongest: above Hann's sidelobes, at -31 dB
     const size_t length = profile.size();
     const float strongest = *std::max_element(profile.begin(), profile.end());
     const float threshold =
-        std::max(kSignificant * ranked(profile, length / 2), kWeakestPath * strongest);
+        std::max(kSignificant * ranked(profile, length / 2), weakest * strongest);
     for (float& power : profile) power = power >= std::min(threshold, strongest) ? power : 0;
     const auto at = [&](size_t delay) { return profile[delay % length]; };
 
@@ -80,7 +79,8 @@ int centre_paths(std::vector<float> profile, size_t prefix_len) {
 }  // namespace
 
 PreambleMatch match_preamble(const Sample* segments, size_t count, size_t length,
-                             const Sample* sent, const float* taper, size_t prefix_len) {
+                             const Sample* sent, const float* taper, size_t prefix_len,
+                             float weakest) {
     std::vector<Sample> spectra(count * length);
     dft_rows({length, length, false, nullptr, {{0, length}}}, segments, count, length,
              spectra.data());
@@ -95,7 +95,7 @@ PreambleMatch match_preamble(const Sample* segments, size_t count, size_t length
         to_delay(channel, response);
         for (size_t i = 0; i < length; ++i) profile[i] += power_of(response.data()[i]);
     }
-    match.timing = centre_paths(profile, prefix_len);
+    match.timing = centre_paths(profile, prefix_len, weakest);
     return match;
 }
 
@@ -110,13 +110,6 @@ Sample prefix_correlation(const Sample* symbols, size_t count, size_t symbol_len
         }
     }
     return sum;
-}
-
-void column_powers(const Sample* cells, size_t rows, size_t columns, size_t step, float* powers) {
-    std::fill_n(powers, columns, 0.f);
-    for (size_t row = 0; row < rows; row += step) {
-        for (size_t m = 0; m < columns; ++m) powers[m] += power_of(cells[row * columns + m]);
-    }
 }
 
 }  // namespace otfs

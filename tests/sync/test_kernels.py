@@ -14,9 +14,13 @@ pytestmark = pytest.mark.native
 GOOD_CALLS = {
     "preamble_scores": [samples(99), 4, 2, reals(3)],
     "derotate": [samples(9), 0j, 1.0, 0.1],
-    "match_preamble": [samples(3, 16), samples(16), reals(16), 4],
+    "match_preamble": [samples(3, 16), samples(16), reals(16), 4, 0.01],
     "prefix_correlation": [samples(3, 16), 4, 0j],
-    "column_powers": [samples(5, 7), 2],
+    "excise_stream": [samples(96), 32, 1, 2.0, samples(64)],
+    "excise_frame": [samples(96), 32, 1, 2.0, 3, 20, 4],
+    "blank_bursts": [samples(99), 8.0],
+    "region_powers": [samples(5, 19)],
+    "predict": [np.array([2, 1j, -0.5]), samples(2), 9],
 }
 
 
@@ -37,22 +41,19 @@ def test_preamble_scores(instruction_set):
     x = gaussian(np.random.default_rng(1), 15 * hop + 7).astype(np.complex64) + 5
     blocks = x[: 15 * hop].reshape(15, hop)
     blocks = blocks - blocks.mean(axis=1, keepdims=True)
-    energies = np.sum(np.abs(blocks) ** 2, axis=1)
+    blocks /= np.linalg.norm(blocks, axis=1, keepdims=True)
     for position, score in enumerate(native.preamble_scores(x, hop, hops, signs)):
         early = position + np.arange(2 * hops)
         total = np.sum(blocks[early].conj() * blocks[early + hops], axis=1) @ signs.repeat(hops)
-        variance = energies[early] @ energies[early + hops] / (hop - 1)
+        variance = len(early) / (hop - 1)
         assert score == pytest.approx(total / np.sqrt(variance), abs=1e-4)
     assert position == 15 - 3 * hops
 
 
-def test_prefix_correlation_and_column_powers():
+def test_prefix_correlation():
     x = gaussian(np.random.default_rng(2), 5, 30).astype(np.complex64)
     expected = np.sum((x[:, 26:] - 0.2j) * (x[:, 3:7] - 0.2j).conj())
     assert native.prefix_correlation(x, 7, 0.2j) == pytest.approx(expected, abs=1e-4)
-    np.testing.assert_allclose(
-        native.column_powers(x, 2), np.sum(np.abs(x[::2]) ** 2, 0), rtol=1e-5
-    )
 
 
 def test_a_preamble_is_matched_and_other_signals_only_by_chance():
@@ -61,11 +62,11 @@ def test_a_preamble_is_matched_and_other_signals_only_by_chance():
     segment, taper = np.fft.ifft(sent), np.ones(128, np.float32)
     echoes = 0.3 * np.roll(segment, -9) + np.roll(segment, 5)
     shifted = (echoes * np.exp(2j * np.pi * 11 * np.arange(128) / 128)).astype(np.complex64)
-    shift, metric, timing = native.match_preamble(np.tile(shifted, (3, 1)), sent, taper, 20)
+    shift, metric, timing = native.match_preamble(np.tile(shifted, (3, 1)), sent, taper, 20, 0.01)
     assert (shift, timing) == (11, -9 - 3)
     assert metric > 60
     others = gaussian(rng, 300, 3, 128).astype(np.complex64)
-    best_of_128 = [native.match_preamble(each, sent, taper, 20)[1] for each in others]
+    best_of_128 = [native.match_preamble(each, sent, taper, 20, 0.01)[1] for each in others]
     assert np.mean(best_of_128) == pytest.approx(np.sum(1 / np.arange(1, 129)), rel=0.1)
 
 

@@ -16,11 +16,11 @@ struct PreambleShape {
 
 // For each start 0, hop, 2 hop ...: the signed sum of the covariances of neighbouring segments,
 // over its standard deviation in white noise. Reads (positions - 1 + (products + 1) hops) hops.
-// With x_k the k-th segment from that start, each hop less its own mean:
+// With x_k the k-th segment from that start, each hop less its own mean and at unit energy:
 //
-//   score = sum_k signs[k] x_k^H x_(k+1) / sqrt(sum of E E' / (hop - 1))
+//   score = sum_k signs[k] x_k^H x_(k+1) sqrt((hop - 1) / (products hops))
 //
-// where E and E' are the energies of each two hops that were multiplied.
+// So a burst, however strong, spoils no more than the hops that it covers.
 void preamble_scores(const PreambleShape& shape, const Sample* samples, size_t positions,
                      Sample* scores);
 

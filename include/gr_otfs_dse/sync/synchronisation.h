@@ -1,4 +1,4 @@
-// Once-a-frame measurements of timing, carrier offset and spurs.
+// Once-a-frame measurements of timing and carrier offset.
 #pragma once
 
 #include "gr_otfs_dse/waveform/fourier.h"
@@ -22,17 +22,16 @@ struct PreambleMatch {
 //   metric = that maximum / sum_k |D[k + shift] E[k]|^2
 //   power delay profile = sum_s |IDFT_k(R_s[k + shift] conj(S[k]) taper[k])|^2
 //
-// The timing puts the paths in the middle of `prefix_len`, which is less than `length`.
+// The timing puts the paths in the middle of `prefix_len`, which is less than `length`. Paths
+// below the share `weakest` of the strongest one's power do not count.
 PreambleMatch match_preamble(const Sample* segments, size_t count, size_t length,
-                             const Sample* sent, const float* taper, size_t prefix_len);
+                             const Sample* sent, const float* taper, size_t prefix_len,
+                             float weakest);
 
 // The sum over symbols [count, symbol_len] of the later half of each prefix against its original.
 // The earlier half holds the previous symbol's echoes. With L = symbol_len - prefix_len, this is
 // sum (x[i + L] - dc) conj(x[i] - dc), whose phase is 2 pi L times the offset in cycles per sample.
 Sample prefix_correlation(const Sample* symbols, size_t count, size_t symbol_len, size_t prefix_len,
                           Sample dc);
-
-// The power of each column of [rows, columns], summed over every `step`th row.
-void column_powers(const Sample* cells, size_t rows, size_t columns, size_t step, float* powers);
 
 }  // namespace otfs

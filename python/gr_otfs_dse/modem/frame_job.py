@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._arrays import ComplexArray
-from .._native import waveform as native_waveform
 from ..channel.path import Path
 from ..detection.linear import LinearDetector
 from ..detection.table import DETECTORS, chosen_detector
@@ -18,11 +17,13 @@ from ..framing.header import Header, UnknownVersion
 from ..framing.preamble import preamble_for
 from ..plugins.own_function import Part, PartError
 from ..sync.capture import Capture
+from ..sync.interference.treatment import Treated, pilot_estimate, treat
 from ..waveform.grid import Grid
 from .frame_decoder import FrameDecoder, Payload, decibels
 from .report import FrameReport
 
 _FIRST_PATH_RANGE = 0.1  # in amplitude, of the strongest
+_LEAST_SIGNAL_SHARE = 0.1  # no frame is found with less
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +64,9 @@ class FrameJob:
 
     def _run(self, capture: Capture, report: FrameReport) -> FrameResult:
         grid = self.grid
-        received, offset_hz = capture.subcarriers(grid)
-        linear = LinearDetector(received, self.estimator.from_pilot(received, grid), grid)
+        frame = treat(capture, grid, pilot_estimate(self.estimator, grid))
+        received, offset_hz = frame.received, frame.offset_hz
+        linear = LinearDetector(received, frame.estimate, grid, frame.weights)
         decoder = FrameDecoder(linear)
         name, detector = chosen_detector(self.detector)
         refine = detector.takes_feedback and self.estimator.can_refine
@@ -75,7 +77,9 @@ class FrameJob:
         estimate, header, payload = linear.estimate, decoder.header, decoder.payload
         estimate_kind = "sparse" if estimate.dense is None else "dense"
         first_s, paths = _from_first_path(estimate)
-        signal_power = native_waveform.measure_level(received.ravel())[1] - estimate.noise_variance
+        signal_power = frame.cell_power - estimate.noise_variance
+        if frame.sighting:
+            report = _with_interference(report, frame, signal_power, grid)
         report = replace(
             report,
             start_sample=max(report.start_sample + round(first_s * grid.sample_rate_hz), 0),
@@ -103,6 +107,22 @@ class FrameJob:
         power = picture.power / np.float32(estimate.power or 1)
         picture = DelayDopplerMap(power, picture.delays_s - first_s, picture.dopplers_hz)
         return FrameResult(report, header, payload, decoder.symbols, picture)
+
+
+def _with_interference(
+    report: FrameReport, frame: Treated, signal_power: float, grid: Grid
+) -> FrameReport:
+    seen = frame.sighting
+    assert seen
+    # A sighting's powers are over the signal's and the noise's together.
+    signal_share = max(signal_power / frame.cell_power, _LEAST_SIGNAL_SHARE)
+    return replace(
+        report,
+        erased_share=frame.erased_share,
+        interference_db=decibels(seen.power_while_on / signal_share),
+        interference_low_hz=seen.low * grid.sample_rate_hz + frame.offset_hz,
+        interference_high_hz=seen.high * grid.sample_rate_hz + frame.offset_hz,
+    )
 
 
 def _from_first_path(estimate: ChannelEstimate) -> tuple[float, tuple[Path, ...]]:

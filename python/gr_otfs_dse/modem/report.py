@@ -28,6 +28,11 @@ class FrameReport:
             Doppler shifts from `carrier_offset_hz`.
         estimator: "sparse" or "dense", or the name of an estimator that is neither.
         detector: "lmmse", or "iterative" if the frame needed it, or the name of another detector.
+        erased_share: Of the frame, from 0 to 1, that lay under interference or was removed with it.
+        interference_db: The power of the interferer that brought the most energy, while it was
+            on, over the signal's. None if none was seen.
+        interference_low_hz, interference_high_hz: Its band, from the receiver's tuning. For a
+            hopper or a chirp this is the range that it visited during the frame.
     """
 
     start_sample: int
@@ -46,6 +51,10 @@ class FrameReport:
     detector: str = "lmmse"
     codewords: int = 0
     codewords_failed: int = 0
+    erased_share: float = 0.0
+    interference_db: float | None = None
+    interference_low_hz: float | None = None
+    interference_high_hz: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON; each path has the columns of a paths file."""

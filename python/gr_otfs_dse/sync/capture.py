@@ -2,8 +2,7 @@
 
 import cmath
 from dataclasses import dataclass
-
-import numpy as np
+from typing import ClassVar
 
 from .._arrays import ComplexArray
 from .._native import sync as native
@@ -12,22 +11,21 @@ from ..waveform.grid import Grid
 from ..waveform.pilots import pilot_layout
 from ..waveform.transforms import wigner
 
-# Empirical: lower ratios blank weaker spurs, and more often a peak of the channel's own response.
-_TONE_OVER_NEIGHBOURS = 8.0
-_TONE_OVER_MEAN = 2  # so that a subcarrier between two fades is no spur
-_NEIGHBOUR_BINS = 5  # beyond a spur's main leakage
-_MIN_SUBCARRIERS = 8 * _NEIGHBOUR_BINS
-_SYMBOLS_SAMPLED = 32  # measures a power to about 1 / sqrt(32), or 0.7 dB
 _DATA_SIGMAS = 3  # a Gaussian cell of unit power exceeds this with probability exp(-9) = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
 class Capture:
-    """The samples after a preamble, where they start, and the preamble's carrier offset."""
+    """The samples after a preamble, where they start, and the preamble's carrier offset.
+
+    `removed_cycles` is an offset that has already been taken off the samples.
+    """
 
     samples: ComplexArray
     start: int
     cycles_per_sample: float
+    removed_cycles: float = 0.0
+    scaled_power: ClassVar[float] = 1.0
 
     def subcarriers(self, grid: Grid) -> tuple[ComplexArray, float]:
         """Return the [N, M] grid at about unit power, and the carrier offset removed, in hertz."""
@@ -37,8 +35,17 @@ class Capture:
         cycles = self._mean_offset(grid, dc)
         level = variance**-0.5 if variance > 0 else 0.0
         received = wigner(native.derotate(self.samples, dc, level, cycles), grid)
-        _blank_tones(received)
-        return received, cycles * grid.sample_rate_hz
+        return received, (cycles + self.removed_cycles) * grid.sample_rate_hz
+
+    def baseband(self) -> ComplexArray:
+        """The samples at unit power, less their DC and the preamble's carrier offset."""
+        dc, variance = native_waveform.measure_level(self.samples)
+        level = variance**-0.5 if variance > 0 else 0.0
+        return native.derotate(self.samples, dc, level, self.cycles_per_sample)
+
+    def with_baseband(self, samples: ComplexArray) -> "Capture":
+        """The same frame, from samples that are like those of `baseband`."""
+        return Capture(samples, self.start, 0.0, self.removed_cycles + self.cycles_per_sample)
 
     def _mean_offset(self, grid: Grid, dc: complex) -> float:
         """The frame's mean carrier offset f, in cycles per sample, from its cyclic prefixes.
@@ -62,20 +69,3 @@ def _own_dc_share(grid: Grid) -> float:
     spectral lines and a little data. Removing that would hurt a whole Doppler row."""
     line = pilot_layout(grid).amplitude / grid.delay_bins**0.5
     return (line + _DATA_SIGMAS) ** 2 / (grid.doppler_bins * grid.delay_bins)
-
-
-def _blank_tones(received: ComplexArray) -> None:
-    """Zero the subcarriers under a spur or a transmitter's carrier leak.
-
-    They stand out from the mean power, and from both subcarriers `_NEIGHBOUR_BINS` away.
-    Each costs 1/M of the signal, which OTFS spreads evenly over all symbols.
-    """
-    if len(received) < _SYMBOLS_SAMPLED // 2 or received.shape[1] < _MIN_SUBCARRIERS:
-        return
-    power = native.column_powers(received, max(1, len(received) // _SYMBOLS_SAMPLED))
-    wrapped = np.concatenate([power[-_NEIGHBOUR_BINS:], power, power[:_NEIGHBOUR_BINS]])
-    around = np.maximum(wrapped[: len(power)], wrapped[-len(power) :])
-    strong = power > _TONE_OVER_MEAN * power.sum() / len(power)
-    tones = (power > _TONE_OVER_NEIGHBOURS * around) & strong
-    if tones.any():
-        received[:, tones] = 0

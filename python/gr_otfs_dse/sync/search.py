@@ -9,6 +9,10 @@ synchronization for OFDM", 1997) over segments with a pattern of signs (Minn, Bh
 A candidate is a |score|^2 above the threshold and the highest within a preamble on either side.
 The search never pauses, not even inside a frame: a false alarm or a transmitter that restarts
 then hides no frame that follows.
+
+It listens to a copy of the stream from which whatever stands out of the occupied band's level,
+inside that band or beside it, has been taken (sync/excision.h). What is left is nearly white, which
+the threshold assumes. Frames are cut from the stream itself, so the copy's lag delays none.
 """
 
 from collections import deque
@@ -22,13 +26,18 @@ from .._native import waveform as native_waveform
 from ..framing.preamble import HOPS_PER_SEGMENT, SEGMENTS, SIGN_PRODUCTS, preamble_for
 from ..waveform.grid import Grid
 from .acquisition import Acquirer, Lock
+from .cadence import PRESENCE_THRESHOLD, Cadence, presence
 from .capture import Capture
+from .interference.removal import block_shape
 
 # |score|^2 is exponential with mean 1 in white noise of any level, so one start in 4 * 10^9
 # passes. Acquisition then has to confirm it.
 DETECTION_THRESHOLD = 22.0
 _SPAN = SEGMENTS * HOPS_PER_SEGMENT  # a preamble, in hops
+_SEARCH_LAG = 3  # preambles: one that starts further back than this has been found
 _FRAMES_BUFFERED = 4  # trades memory against how often the buffer's tail is copied
+_EXCISION_TRIGGER = 6.0  # over the median; white noise passes it in 1 block of 10^4
+_HARMLESS_POWER = 4.0  # a preamble that excision weakens by less is first tried as it came
 
 
 class FrameSearch:
@@ -41,6 +50,12 @@ class FrameSearch:
         self._buffer = np.zeros(_FRAMES_BUFFERED * self.settling_len, np.complex64)
         # Silence before the stream gives a frame on its very first sample a peak like any other.
         self._first, self._end = -self._preamble.length, 0
+        self._block_len, self._reach = block_shape(grid)
+        self._heard, self._heard_end = np.zeros_like(self._buffer), -self._block_len // 2
+        self._notched_until = self._first
+        self._cadence = Cadence(grid)
+        length = self._preamble.length
+        self._verdict_len = length + max(grid.frame_len, (_SEARCH_LAG + 1) * length)
         self._scores = np.zeros(2 * _SPAN, np.complex64)
         self._next_hop = -_SPAN
         self._waiting: deque[Lock] = deque()
@@ -51,14 +66,14 @@ class FrameSearch:
         """Yield each frame whose last needed sample is among `samples`."""
         for first in range(0, len(samples), self.settling_len):
             self._append(samples[first : first + self.settling_len])
+            self._excise()
             self._detect()
-            while self._waiting and self._body_start() + self._grid.frame_len <= self._end:
-                start = self._body_start()
-                body = self._view(start, self._grid.frame_len)
+            while lock := self._next_frame():
+                self._cadence.follow(lock)
+                start = lock.timing + self._preamble.length
                 self._pass_bridges(start)
-                yield Capture(
-                    body, start - self._bridged, self._waiting.popleft().cycles_per_sample
-                )
+                body = self._view(start, self._grid.frame_len)
+                yield Capture(body, start - self._bridged, lock.cycles_per_sample)
 
     def bridge(self, count: int) -> Iterator[Capture]:
         """Put silence in place of `count` missing samples."""
@@ -71,30 +86,72 @@ class FrameSearch:
         while self._bridges and self._bridges[0][0] <= position:
             self._bridged += self._bridges.popleft()[1]
 
-    def _body_start(self) -> int:
-        return self._waiting[0].timing + self._preamble.length
+    def _next_frame(self) -> Lock | None:
+        """The oldest frame that has wholly arrived: found by its preamble, or where it was due."""
+        found, due = self._waiting[0] if self._waiting else None, self._cadence.expected
+        length = self._preamble.length
+        if due is None or (
+            found and (found.timing < due.timing - length or self._cadence.agrees(found))
+        ):
+            is_whole = found and found.timing + length + self._grid.frame_len <= self._end
+            return self._waiting.popleft() if is_whole else None
+        # Only preambles that any way of cutting the stream would have found by then have a say.
+        if self._end < due.timing + self._verdict_len:
+            return None
+        if found and found.timing >= due.timing + self._verdict_len - _SEARCH_LAG * length:
+            found = None
+        is_rival = found is not None and found.timing <= due.timing + length
+        if found and is_rival and found.timing + length + self._grid.frame_len > self._end:
+            return None
+        # A preamble that is partly covered can be placed whole segments off.
+        least = max(PRESENCE_THRESHOLD, 2 * self._presence(found) if found and is_rival else 0)
+        if (is_rival or not found) and self._presence(due) > least:
+            if is_rival:
+                self._waiting.popleft()
+            return due
+        self._cadence.expected = None
+        return self._next_frame()
 
-    def _view(self, start: int, count: int) -> ComplexArray:
-        return self._buffer[start - self._first : start - self._first + count]
+    def _presence(self, lock: Lock) -> float:
+        count = self._grid.frame_len - 2 * self._block_len  # the rest may not be excised yet
+        return presence(
+            self._view(lock.timing + self._preamble.length, count, self._heard), self._grid
+        )
+
+    def _view(self, start: int, count: int, buffer: ComplexArray | None = None) -> ComplexArray:
+        at = start - self._first
+        return (self._buffer if buffer is None else buffer)[at : at + count]
 
     def _append(self, samples: ComplexArray) -> None:
         if self._end + len(samples) - self._first > len(self._buffer):
-            keep = self._end - 3 * self._preamble.length
-            if self._waiting:
-                keep = min(keep, self._body_start())
+            oldest = [lock.timing for lock in (*self._waiting, self._cadence.expected) if lock]
+            keep = max(min([self._end - _SEARCH_LAG * self._preamble.length, *oldest]), self._first)
             kept = self._view(keep, self._end - keep)
+            self._heard[: len(kept)] = self._view(keep, len(kept), self._heard)
             # A new buffer, because workers still read their frames from the old one.
             self._buffer, self._first = np.empty_like(self._buffer), keep
             self._buffer[: len(kept)] = kept
         native_waveform.copy_finite(samples, self._view(self._end, len(samples)))
         self._end += len(samples)
 
+    def _excise(self) -> None:
+        length = self._block_len
+        start = self._heard_end - length // 2
+        count = ((self._end - start) // length - 1) * length
+        if count <= 0:
+            return
+        target = self._view(self._heard_end, count, self._heard)
+        source = self._view(start, count + length)
+        self._heard_end += count
+        if native.excise_stream(source, length, self._reach, _EXCISION_TRIGGER, target):
+            self._notched_until = self._heard_end
+
     def _detect(self) -> None:
         hop = self._preamble.hop
         start = self._next_hop * hop
-        if self._end - start < self._preamble.length:
+        if self._heard_end - start < self._preamble.length:
             return
-        unseen = self._view(start, self._end - start)
+        unseen = self._view(start, self._heard_end - start, self._heard)
         fresh = native.preamble_scores(unseen, hop, HOPS_PER_SEGMENT, SIGN_PRODUCTS)
         scores = np.concatenate([self._scores, fresh])
         first_hop = self._next_hop - 2 * _SPAN
@@ -113,8 +170,15 @@ class FrameSearch:
                 self._confirm((first_hop + index + _SPAN) * hop, complex(scores[index + _SPAN]))
 
     def _confirm(self, start: int, score: complex) -> None:
-        samples = self._view(start, self._preamble.length)
-        if lock := self._acquirer.acquire(samples, score):
+        raw = self._view(start, self._preamble.length)
+        heard = self._view(start, self._preamble.length, self._heard)
+        is_notched = self._notched_until > start and not np.array_equal(raw, heard)
+        lock = None
+        if not is_notched or raw.var(dtype=complex) < _HARMLESS_POWER * heard.var(dtype=complex):
+            lock = self._acquirer.acquire(raw, score)
+        if is_notched:
+            lock = lock or self._acquirer.acquire(heard, score, notched=True)
+        if lock:
             self._waiting.append(Lock(start + lock.timing, lock.cycles_per_sample))
-        elif self._acquirer.acquire(samples.conj(), score.conjugate()):
+        elif self._acquirer.acquire(heard.conj(), score.conjugate()):
             self.swapped_preambles += 1

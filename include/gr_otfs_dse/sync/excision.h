@@ -1,0 +1,59 @@
+// Finds what stands out of a signal in frequency or in time, and turns it down.
+//
+// Both kernels smooth a power P, take its median as the signal's own, and give the Wiener gain
+// median / P to each run of values above twice the median that somewhere passes `trigger` times it.
+#pragma once
+
+#include "gr_otfs_dse/waveform/fourier.h"
+
+namespace otfs {
+
+constexpr size_t kGroupBins = 8;    // whose powers are added to see whether a block needs work
+constexpr size_t kChunkLen = 8;     // samples that share a gain in time
+constexpr size_t kTileSymbols = 4;  // a tile of cells
+constexpr size_t kTileSubcarriers = 16;
+
+struct Excision {
+    size_t length;  // of a block: a multiple of 2 kGroupBins
+    size_t reach;   // groups of bins on each side of 0 Hz that the signal occupies: at least 1
+    float trigger;
+};
+
+// Where a frame's symbols lie among the output's samples, and what was taken from them.
+struct ExcisionRecord {
+    size_t symbols, symbol_len, prefix_len;
+    float* lost;            // [symbols, length]: 1 - gain, averaged over the symbol
+    float* bin_energies;    // [length]: what was removed
+    float* block_energies;  // [2 count / length - 1]
+};
+
+// Short-time Fourier excision, with Hann blocks that overlap by half. P is the mean of 5 bins, and
+// the median is that of the occupied band's groups. A block needs work if one group passes the
+// trigger, or the mean outside the band passes twice the median. Odd blocks are looked at only
+// beside an even one that needed work, and others pass bit for bit.
+// `count` is a multiple of the length; `output` gets all but the first and last half block.
+// `record` may be null, and must be zeroed. Returns the number of blocks that were changed.
+size_t excise(const Excision& settings, const Sample* input, size_t count, Sample* output,
+              const ExcisionRecord* record);
+
+// Blanking, in place. For each whole chunk, `powers` gets P, the mean power of that chunk and half
+// of each neighbour, and `gains` what it was multiplied by.
+void blank_bursts(Sample* samples, size_t count, float trigger, float* powers, float* gains);
+
+// The cells' mean power, and how far the highest row, column and tile lie above their kind's
+// median.
+struct Standing {
+    float mean, row, column, tile;
+};
+
+// The mean power of each row of `cells` [rows, columns], of each column, and of each tile; tiles
+// at the far edges may be smaller. They follow one another in `means`.
+Standing region_powers(const Sample* cells, size_t rows, size_t columns, float* means);
+
+// Continues `history` by `count` samples of linear prediction. `correlation` [order + 1] is
+// E x[i + k] conj(x[i]), from which Levinson's recursion finds the predictor. Reads `order`
+// samples.
+void predict(const std::complex<double>* correlation, size_t order, const Sample* history,
+             size_t count, Sample* output);
+
+}  // namespace otfs

@@ -1,0 +1,1 @@
+"""Other people's signals: finding them blindly, removing them, and saying what that cost."""

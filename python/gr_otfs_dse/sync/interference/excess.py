@@ -1,0 +1,116 @@
+"""Finds the regions of a frame that hold more power than its channel explains.
+
+Power alone cannot tell an interferer from a peak of the channel or a step in gain. The pilot can:
+it passes through the channel and the gain, and an interferer does not. Regions are whole symbols,
+whole subcarriers, and small tiles.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ..._arrays import ComplexArray, RealArray
+from ..._native import sync as native
+from ...waveform.grid import Grid
+from ...waveform.pilots import pilot_layout
+from .sighting import Sighting, band_of
+
+# A region of n cells is loud above (_MODEL_MARGIN + _DEVIATIONS / sqrt(n)) times what is expected.
+# The mean of n Gaussian cells' powers has the deviation 1 / sqrt(n); the margin and the floor, a
+# share of the mean power, are empirical and cover the channel estimate's errors.
+_MODEL_MARGIN, _DEVIATIONS, _FLOOR = 1.3, 6.0, 0.15
+_MEAN_OVER_MEDIAN = 1.5  # as in Rayleigh fading
+_CERTAIN_PEAK = 30.0  # over the median; Rayleigh fading gets there with a probability of 1e-9
+_STEP_SHARE = 0.25  # of the strongest symbol, in the first or last one: it may be a step in gain
+_KINDS = 3  # rows, columns, tiles
+
+
+class _Regions:
+    """The layout of `native.region_powers`."""
+
+    def __init__(self, rows: int, columns: int) -> None:
+        self._heights = np.diff([*range(0, rows, native.TILE_SYMBOLS), rows])
+        self._widths = np.diff([*range(0, columns, native.TILE_SUBCARRIERS), columns])
+        tiles = np.outer(self._heights, self._widths).ravel()
+        self.sizes = np.concatenate([np.full(rows, columns), np.full(columns, rows), tiles])
+        self.limits = (_MODEL_MARGIN + _DEVIATIONS / np.sqrt(self.sizes)).astype(np.float32)
+        self.starts = [0, rows, rows + columns, len(self.sizes)]
+        self.first_limits = self.limits[self.starts[:_KINDS]].tolist()
+
+    def to_cells(self, values: RealArray, kind: int) -> RealArray:
+        """The values of one kind of region, in a shape that broadcasts to [N, M]."""
+        own = values[self.starts[kind] : self.starts[kind + 1]]
+        if kind < 2:
+            return own[None] if kind else own[:, None]
+        tiles = own.reshape(len(self._heights), -1)
+        return tiles.repeat(self._widths, axis=1).repeat(self._heights, axis=0)
+
+
+_regions = lru_cache(maxsize=8)(_Regions)
+
+
+class CellPowers:
+    """The mean powers of the regions of [N, M] `cells`.
+
+    Attributes:
+        is_uneven: Some region would be loud if the channel were flat.
+        is_certain: Some region is louder than any channel or step in gain would make it.
+    """
+
+    def __init__(self, cells: ComplexArray) -> None:
+        self.cells = cells
+        self.means, self.mean, row, column, tile = native.region_powers(cells)
+        limits = _regions(*cells.shape).first_limits
+        self.is_uneven = row > limits[0] or column > limits[1] or tile > limits[2]
+        self.is_certain = column > _CERTAIN_PEAK
+        if max(row, tile) > _CERTAIN_PEAK and not self.is_certain:
+            rows = self.means[: len(cells)]
+            self.is_certain = row < limits[0] or max(rows[0], rows[-1]) < _STEP_SHARE * rows.max()
+
+
+@dataclass(frozen=True, eq=False)
+class Excess:
+    """`variance` [N, M] is the unexplained power; `peak` its highest over the signal's."""
+
+    variance: RealArray
+    peak: float
+    sighting: Sighting
+
+
+def find_excess(
+    powers: CellPowers, response: ComplexArray, noise: float, grid: Grid
+) -> Excess | None:
+    """Compare with |H|^2 + noise, for the channel's [N, M] `response` H.
+
+    A loud subcarrier also raises its tiles and symbols. So the kind of region that gains the most
+    log-likelihood, n (r - 1 - ln r) for a ratio r, is taken first, and levelled before the next.
+    """
+    regions, (gains, mean_gain, *_) = _regions(*grid.shape), native.region_powers(response)
+    sent_power = pilot_layout(grid).mean_power
+    # The estimate counts interference as noise, so the median tile sets a bound on both.
+    tiles = powers.means[regions.starts[2] :]
+    typical = float(np.partition(tiles, len(tiles) // 2)[len(tiles) // 2])
+    noise = min(noise, typical)
+    signal_power = min(mean_gain * sent_power + noise, _MEAN_OVER_MEDIAN * typical)
+    expected = gains * np.float32(sent_power) + np.float32(noise)
+    limits = (expected + np.float32(_FLOOR * signal_power)) * regions.limits
+    cells, means, variance = powers.cells, powers.means, None
+    for _ in range(_KINDS):
+        is_loud = means > limits
+        if not (is_loud.any() and signal_power > 0):
+            break
+        ratios = np.where(is_loud, means / (expected + np.float32(_FLOOR * signal_power)), 1)
+        merits = np.add.reduceat(regions.sizes * (ratios - 1 - np.log(ratios)), regions.starts[:-1])
+        # A tile fits any shape, so it has to win clearly.
+        kind = int(np.argmax(merits * [1, 1, 0.8]))
+        if variance is None:
+            variance = np.zeros(grid.shape, np.float32)
+        variance += regions.to_cells((means - expected) * is_loud, kind)
+        cells = cells * regions.to_cells(ratios**-0.5, kind)
+        means = native.region_powers(cells)[0]
+    if variance is None or not math.isfinite(peak := float(variance.max()) / signal_power):
+        return None
+    band = band_of(np.fft.fftshift(variance.sum(axis=0)), grid.delay_bins / grid.fft_len)
+    return Excess(variance, peak, Sighting.of(variance.mean(axis=1) / signal_power, band))

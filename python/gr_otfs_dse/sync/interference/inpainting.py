@@ -1,0 +1,52 @@
+"""Continues the pilot through erased cells, so that any estimator can work on the frame.
+
+Left empty, a hole would be estimated as part of the channel, with sidelobes in delay and Doppler.
+The pilot's response is sparse there, so it is recovered by iterative thresholding with a falling
+threshold (Abma and Kabir, "3D interpolation of irregular data with a POCS algorithm", 2006). With
+the trust t in each cell, and F the transform to the delay-Doppler cells around the pilot:
+
+    model <- F^H threshold(F (t cells + (1 - t) model))
+
+The model spans few delays, so the loop runs on a grid of few subcarriers.
+"""
+
+import numpy as np
+
+from ..._arrays import ComplexArray, RealArray, power_of
+from ...estimation.window import response_window
+from ...waveform.fourier import band_spans, dft_columns, dft_rows
+from ...waveform.grid import Grid
+
+# Of the strongest cell's power. The first lies above the sidelobes of a hole of a fifth.
+_THRESHOLDS = np.geomspace(1e-1, 1e-4, 7).astype(np.float32)
+_OVER_MEDIAN = 8.0  # of a delay bin's cells; noise and data pass it in 1 cell of 256
+
+
+def inpaint(cells: ComplexArray, trust: RealArray, delay_bin: int, grid: Grid) -> ComplexArray:
+    """Return t cells + (1 - t) model. `delay_bin` is where a path of no delay appears."""
+    offsets, bins = response_window(grid).offsets, grid.delay_bins
+    width = len(offsets)
+    coarse = min(-(-2 * width // 32) * 32, bins)
+    centre = delay_bin + int(offsets[width // 2])
+    columns = (centre + np.fft.ifftshift(np.arange(width) - width // 2)) % bins
+
+    trusted, doubt = cells * trust, 1 - trust
+    seen = dft_rows(trusted, inverse=True).take(columns, axis=1)
+    holes = np.broadcast_to(doubt, (len(doubt), bins)).astype(np.complex64)
+    holes = dft_rows(dft_rows(holes, inverse=True, keep=band_spans(coarse, bins)))
+    holes *= np.float32((coarse / bins) ** 0.5)
+
+    spectrum = dft_columns(seen)
+    powers = power_of(spectrum)
+    floor = _OVER_MEDIAN * np.partition(powers[::2], len(powers) // 4, axis=0)[len(powers) // 4]
+    for threshold in _THRESHOLDS * powers.max():
+        spectrum *= power_of(spectrum) > np.maximum(floor, threshold)
+        model = dft_columns(spectrum, inverse=True)
+        missing = dft_rows(model, length=coarse) * holes
+        spectrum = dft_columns(
+            seen + dft_rows(missing, inverse=True, keep=band_spans(width, coarse))
+        )
+
+    placed = np.zeros(grid.shape, np.complex64)
+    placed[:, columns] = model
+    return trusted + dft_rows(placed) * doubt

@@ -1,0 +1,93 @@
+"""Takes strong interference out of a frame's samples: steady, then brief and narrow, then wide.
+
+Each step turns down only what stands out in its own domain, so the order matters little but for
+splatter: blanking a strong tone in time would spread it over the band.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ..._arrays import ComplexArray, RealArray
+from ..._native import sync as native
+from ..._native import waveform as native_waveform
+from ...framing.preamble import preamble_for
+from ...waveform.grid import Grid
+from ...waveform.pilots import pilot_layout
+from .sighting import Sighting, band_of
+from .steady import notch_steady
+
+# Over the median. Gaussian signals pass these less than once in 10^9; the rest is room for the
+# peaks of a fading channel.
+_BLOCK_TRIGGER = 10.0
+BURST_TRIGGER = 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class Removal:
+    """`kept` is the share of each cell's amplitude that is left; it broadcasts to [N, M]."""
+
+    samples: ComplexArray
+    kept: RealArray
+    sightings: list[Sighting]
+
+
+def block_shape(grid: Grid) -> tuple[int, int]:
+    """A short-time spectrum's length, and the groups of its bins on each side of the band."""
+    length = preamble_for(grid).segment_len
+    return length, max(1, round(length * grid.delay_bins / grid.fft_len / 2 / native.GROUP_BINS))
+
+
+def remove_interference(samples: ComplexArray, grid: Grid) -> Removal:
+    """`samples` are one frame's, free of the carrier offset."""
+    kept: RealArray = np.ones((1, 1), np.float32)
+    sightings = []
+    if notched := notch_steady(samples, grid):
+        samples, kept, sightings = notched.samples, notched.kept[None], [notched.sighting]
+
+    length, reach = block_shape(grid)
+    margin = np.zeros(length // 2, np.complex64)
+    padded = np.concatenate(
+        [margin, samples, np.zeros(-len(samples) % length, np.complex64), margin]
+    )
+    cleaned, lost, by_bin, by_block = native.excise_frame(
+        padded, length, reach, _BLOCK_TRIGGER, grid.doppler_bins, grid.symbol_len, grid.prefix_len
+    )
+    cleaned = cleaned[: len(samples)]
+    powers, gains = native.blank_bursts(cleaned, BURST_TRIGGER + _pilot_allowance(grid))
+    signal_power = native_waveform.measure_level(cleaned)[1]
+    if not signal_power > 0:
+        return Removal(cleaned, kept, sightings)
+
+    if by_block.any():
+        kept = kept * (1 - lost.take(_nearest_bins(grid), axis=1))
+        sightings.append(Sighting.of(by_block / (length / 2 * signal_power), band_of(by_bin)))
+    if gains.min() < 1:
+        kept = kept * _mean_in_symbols(gains, grid)[:, None]
+        edge = grid.delay_bins / grid.fft_len / 2
+        sightings.append(Sighting.of(powers * (1 - gains) / signal_power, (-edge, edge)))
+    return Removal(cleaned, kept, sightings)
+
+
+def _pilot_allowance(grid: Grid) -> float:
+    """What the pilot's pulse adds to a chunk's smoothed power, on a peak of the channel."""
+    energy = pilot_layout(grid).amplitude ** 2 / grid.doppler_bins * grid.fft_len / grid.delay_bins
+    return 2 * energy / (2 * native.CHUNK_LEN)
+
+
+@lru_cache(maxsize=8)
+def _nearest_bins(grid: Grid) -> np.ndarray:
+    length = block_shape(grid)[0]
+    bins = np.rint(grid.subcarrier_frequencies_hz / grid.sample_rate_hz * length).astype(int)
+    return (bins + length // 2) % length
+
+
+def _mean_in_symbols(gains: RealArray, grid: Grid) -> RealArray:
+    """[N], from a gain for each chunk; the prefixes do not count."""
+    chunks = np.flatnonzero(gains < 1)
+    symbols, within = np.divmod(chunks * native.CHUNK_LEN + native.CHUNK_LEN // 2, grid.symbol_len)
+    lost = np.bincount(
+        symbols, (1 - gains[chunks]) * (within >= grid.prefix_len), grid.doppler_bins
+    )
+    return np.maximum(1 - lost * native.CHUNK_LEN / grid.fft_len, 0).astype(np.float32)

@@ -1,0 +1,187 @@
+"""From a frame's samples to subcarriers, a channel estimate, and how far to trust each cell."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from ..._arrays import ComplexArray, RealArray
+from ..._native import waveform as native_waveform
+from ...estimation.channel import Estimator
+from ...estimation.estimate import ChannelEstimate
+from ...estimation.response import channel_response
+from ...waveform.grid import Grid
+from ...waveform.pilots import pilot_layout
+from ...waveform.transforms import wigner
+from .excess import CellPowers, Excess, find_excess
+from .inpainting import inpaint
+from .removal import remove_interference
+from .sighting import Sighting
+
+_LEAKING_PEAK = 3.0  # of the signal's density: weaker interferers leak little, and are only weighed
+_LOUD_GUARD = 1.5  # of the band's density; noise alone gives at most 1
+_LEAST_GUARD_SHARE = 0.1  # of the band's power, which a narrow guard's measurement can err by
+_LEAST_KEPT = 0.05  # a cell with less left is erased
+_TOLERATED_BY_PILOT = 0.2  # of the signal's power: about where a cell does the estimate more harm
+_NEGLIGIBLE_DOUBT = 0.003  # of the cells: a hole this small leaves sidelobes below -50 dB
+_NOISE_FLOOR = 1e-4  # of the signal's power
+
+Estimate = Callable[[ComplexArray, RealArray | None], ChannelEstimate]
+"""Takes [N, M] subcarriers and the trust in each, from 0 to 1; None if all are trusted."""
+
+
+class RawFrame(Protocol):
+    """A frame's samples, and the receiver's way from them to subcarriers."""
+
+    @property
+    def scaled_power(self) -> float:
+        """The samples' mean power, on the scale of the subcarriers."""
+
+    def subcarriers(self, grid: Grid) -> tuple[ComplexArray, float]:
+        """[N, M], and the carrier offset that was removed, in hertz."""
+
+    def baseband(self) -> ComplexArray:
+        """The samples with the band centred."""
+
+    def with_baseband(self, samples: ComplexArray) -> "RawFrame": ...
+
+
+@dataclass(frozen=True, eq=False)
+class AlignedFrame:
+    """A `RawFrame` whose timing and carrier are already right."""
+
+    samples: ComplexArray
+
+    @property
+    def scaled_power(self) -> float:
+        return native_waveform.measure_level(self.samples)[1]
+
+    def subcarriers(self, grid: Grid) -> tuple[ComplexArray, float]:
+        return wigner(self.samples, grid), 0.0
+
+    def baseband(self) -> ComplexArray:
+        return self.samples
+
+    def with_baseband(self, samples: ComplexArray) -> "AlignedFrame":
+        return AlignedFrame(samples)
+
+
+@dataclass(frozen=True, eq=False)
+class Treated:
+    """A frame as the equalizer takes it.
+
+    Attributes:
+        cell_power: The mean of signal and noise in an undisturbed cell.
+        weights: For `LinearDetector`; None if no cell is disturbed.
+        erased_share: Of the signal, lost under interference or removed with it.
+        sighting: Of the interferer that brought the most energy.
+    """
+
+    received: ComplexArray
+    estimate: ChannelEstimate
+    offset_hz: float
+    cell_power: float
+    weights: RealArray | None = None
+    erased_share: float = 0.0
+    sighting: Sighting | None = None
+
+
+def pilot_estimate(estimator: Estimator, grid: Grid) -> Estimate:
+    """The `Estimate` of an OTFS frame with an embedded pilot."""
+
+    def estimate(cells: ComplexArray, trust: RealArray | None) -> ChannelEstimate:
+        if trust is not None:
+            cells = inpaint(cells, trust, pilot_layout(grid).delay_bin, grid)
+        return estimator.from_pilot(cells, grid)
+
+    return estimate
+
+
+def treat(frame: RawFrame, grid: Grid, estimate: Estimate) -> Treated:
+    """A frame in which nothing stands out, or nothing that the channel does not explain, is
+    handed on untouched."""
+    received, offset_hz = frame.subcarriers(grid)
+    powers = CellPowers(received)
+    outside = frame.scaled_power * grid.fft_len - powers.mean * grid.delay_bins
+    room = max(_LOUD_GUARD * (grid.fft_len - grid.delay_bins), _LEAST_GUARD_SHARE * grid.delay_bins)
+    if outside <= room * powers.mean and not powers.is_certain:
+        plain = Treated(received, estimate(received, None), offset_hz, powers.mean)
+        excess = _unexplained(powers, plain.estimate, grid)
+        if excess is None:
+            return plain
+        if excess.peak < _LEAKING_PEAK:
+            return _weighed(
+                powers, np.ones((1, 1), np.float32), [], offset_hz, grid, estimate, excess
+            )
+    removal = remove_interference(frame.baseband(), grid)
+    received, offset_hz = frame.with_baseband(removal.samples).subcarriers(grid)
+    return _weighed(
+        CellPowers(received), removal.kept, removal.sightings, offset_hz, grid, estimate
+    )
+
+
+def _unexplained(powers: CellPowers, estimate: ChannelEstimate, grid: Grid) -> Excess | None:
+    if not powers.is_uneven:
+        return None
+    return find_excess(
+        powers, channel_response(estimate, grid, 1)[0], estimate.noise_variance, grid
+    )
+
+
+def _weighed(
+    powers: CellPowers,
+    kept: RealArray,
+    sightings: list[Sighting],
+    offset_hz: float,
+    grid: Grid,
+    estimate: Estimate,
+    suspected: Excess | None = None,
+) -> Treated:
+    """Undo what removal did to the cells' gain, and estimate with what they can still tell.
+
+    A cell of power S that kept the share a of its amplitude, with an excess of power e left in
+    it, is divided by a. It is then disturbed by S (1 - a) / a + e / a^2, so the share that is
+    still of use is u = S / (S + that), and its weight is 1 / sqrt(1 + that / noise).
+    """
+    is_left = kept >= _LEAST_KEPT
+    kept = kept * is_left
+    inverse = is_left / np.maximum(kept, np.float32(_LEAST_KEPT))
+    received = powers.cells * inverse
+    left_over = float(suspected.variance.mean()) if suspected else 0.0
+    power = max(powers.mean - left_over, 1e-30) / max(float(kept.mean()), _LEAST_KEPT)
+
+    def useful(excess: Excess | None) -> RealArray:
+        return kept / (1 + excess.variance * inverse / np.float32(power)) if excess else kept
+
+    def estimate_with(shares: RealArray) -> ChannelEstimate:
+        trust = _relative_precision(shares, _TOLERATED_BY_PILOT)
+        mean_trust = float(trust.mean())
+        if mean_trust > 1 - _NEGLIGIBLE_DOUBT:
+            return estimate(received * trust, None)
+        found = estimate(received, trust)
+        return replace(found, noise_variance=found.noise_variance / max(mean_trust, _LEAST_KEPT))
+
+    shares = useful(suspected)
+    found = estimate_with(shares)
+    if excess := _unexplained(powers, found, grid):
+        if not suspected:
+            power = max(power - float(excess.variance.mean()), _LEAST_KEPT * power)
+        before, shares = float(shares.mean()), useful(excess)
+        if abs(before - float(shares.mean())) > _NEGLIGIBLE_DOUBT:
+            found = estimate_with(shares)
+    if excess := excess or suspected:
+        sightings = [*sightings, excess.sighting]
+    noise_share = max(found.noise_variance / power, _NOISE_FLOOR)
+    erased = 1 - float(shares.mean())
+    weights = np.broadcast_to(np.sqrt(_relative_precision(shares, noise_share)), grid.shape)
+    strongest = max(sightings, key=lambda each: each.mean_power, default=None)
+    return Treated(
+        received, found, offset_hz, power, weights if erased else None, erased, strongest
+    )
+
+
+def _relative_precision(useful: RealArray, noise_share: float) -> RealArray:
+    """noise / (noise + disturbance), where the disturbance is (1 - u) / u of the signal."""
+    scaled = useful * np.float32(noise_share)
+    return scaled / (scaled + np.maximum(1 - useful, 0))

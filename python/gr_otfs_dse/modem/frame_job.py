@@ -18,6 +18,7 @@ from ..framing.preamble import preamble_for
 from ..plugins.own_function import Part, PartError
 from ..sync.capture import Capture
 from ..sync.interference.treatment import Treated, pilot_estimate, treat
+from ..sync.time_scale.capture import ScaledCapture, Straightened
 from ..waveform.grid import Grid
 from .frame_decoder import FrameDecoder, Payload, decibels
 from .report import FrameReport
@@ -49,7 +50,9 @@ class FrameJob:
     skip_feedback: bool
     live: bool
 
-    def __call__(self, capture: Capture) -> FrameResult:
+    def __call__(self, capture: Capture | ScaledCapture) -> FrameResult:
+        if isinstance(capture, ScaledCapture):
+            capture = capture.straightened(self.grid, self.estimator.settings.squint)
         start = capture.start - preamble_for(self.grid).length - lead_len(self.grid)
         blank = FrameReport(start, air_frame_len(self.grid))
         try:
@@ -91,6 +94,8 @@ class FrameJob:
             estimator=estimate_kind if self.estimator.can_refine else str(self.estimator.part),
             detector="lmmse" if detector.takes_feedback and not decoder.iterated else str(name),
         )
+        if isinstance(capture, Straightened):
+            report = _with_motion(report, capture.scale, grid)
         if header and payload:
             report = replace(
                 report,
@@ -122,6 +127,17 @@ def _with_interference(
         interference_db=decibels(seen.power_while_on / signal_share),
         interference_low_hz=seen.low * grid.sample_rate_hz + frame.offset_hz,
         interference_high_hz=seen.high * grid.sample_rate_hz + frame.offset_hz,
+    )
+
+
+def _with_motion(report: FrameReport, scale: float, grid: Grid) -> FrameReport:
+    """Add the time compression that synchronisation took out of a frame of sound."""
+    return replace(
+        report,
+        sample_count=round(report.sample_count / (1 + scale)),
+        carrier_offset_hz=report.carrier_offset_hz + scale * grid.carrier_hz,
+        clock_offset_ppm=(report.clock_offset_ppm or 0) + scale * 1e6,
+        speed_m_s=scale * grid.wave_speed_m_s,
     )
 
 

@@ -33,6 +33,8 @@ class FrameReport:
             on, over the signal's. None if none was seen.
         interference_low_hz, interference_high_hz: Its band, from the receiver's tuning. For a
             hopper or a chirp this is the range that it visited during the frame.
+        speed_m_s: For sound, the mean speed of approach on the strongest paths. An offset
+            between the two sample clocks looks the same. None for radio.
     """
 
     start_sample: int
@@ -55,6 +57,7 @@ class FrameReport:
     interference_db: float | None = None
     interference_low_hz: float | None = None
     interference_high_hz: float | None = None
+    speed_m_s: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON; each path has the columns of a paths file."""

@@ -1,7 +1,7 @@
 """One frame's samples, and their way to subcarriers free of the radio's offsets."""
 
 import cmath
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from .._arrays import ComplexArray
@@ -45,7 +45,8 @@ class Capture:
 
     def with_baseband(self, samples: ComplexArray) -> "Capture":
         """The same frame, from samples that are like those of `baseband`."""
-        return Capture(samples, self.start, 0.0, self.removed_cycles + self.cycles_per_sample)
+        removed = self.removed_cycles + self.cycles_per_sample
+        return replace(self, samples=samples, cycles_per_sample=0.0, removed_cycles=removed)
 
     def _mean_offset(self, grid: Grid, dc: complex) -> float:
         """The frame's mean carrier offset f, in cycles per sample, from its cyclic prefixes.

@@ -20,6 +20,8 @@ from ..framing.packets import Packet, Reassembler
 from ..plugins.own_function import Part, name_or_function
 from ..sync.capture import Capture
 from ..sync.search import FrameSearch
+from ..sync.time_scale.capture import ScaledCapture
+from ..sync.time_scale.search import ScaledSearch
 from ..waveform.grid import Grid, checked_grid
 from .diagnosis import Diagnosis
 from .frame_job import FrameJob, FrameResult
@@ -35,7 +37,7 @@ def _usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _timed(job: FrameJob, capture: Capture) -> tuple[FrameResult, float]:
+def _timed(job: FrameJob, capture: Capture | ScaledCapture) -> tuple[FrameResult, float]:
     start_s = time.perf_counter()
     return job(capture), time.perf_counter() - start_s
 
@@ -81,7 +83,8 @@ class Receiver:
             workers = min(_usable_cores(), _DEFAULT_WORKERS)
         self._workers = whole_number("workers", workers, 0, MAX_WORKERS)
         self._pool: ThreadPoolExecutor | None = None
-        self._search, self._reassembler = FrameSearch(grid), Reassembler()
+        self._search = ScaledSearch(grid) if grid.is_acoustic else FrameSearch(grid)
+        self._reassembler = Reassembler()
         self._diagnosis = Diagnosis(grid)
         self._running: deque[Future[tuple[FrameResult, float]]] = deque()
         self._finished: list[ReceivedFrame] = []
@@ -147,12 +150,12 @@ class Receiver:
         rate_hz = input_rate_hz or self.grid.sample_rate_hz
         return self._diagnosis.explain(self.counters, self._search.swapped_preambles, rate_hz)
 
-    def _submit_all(self, captures: Iterable[Capture]) -> None:
+    def _submit_all(self, captures: Iterable[Capture | ScaledCapture]) -> None:
         for capture in captures:
             self.counters.frames_found += 1
             self._submit(capture)
 
-    def _submit(self, capture: Capture) -> None:
+    def _submit(self, capture: Capture | ScaledCapture) -> None:
         self._collect(leave=len(self._running) if self.live else _QUEUED_PER_WORKER * self._workers)
         behind = len(self._running) - self._workers
         if self.live and behind >= _LIVE_BACKLOG:

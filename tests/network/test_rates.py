@@ -42,18 +42,23 @@ def test_losses_lower_the_rate_when_the_snr_says_nothing_and_it_comes_back():
 
 def test_a_slow_peer_gets_only_the_frames_that_it_can_decode():
     pair = Pair(air := ModelAir(25))
-    air.decode_s = lambda scheme: 0.016
+    air.decode_s = lambda scheme, margin_db: 0.016
     pair.saturate(4)
-    share = pair.ends[0].frame_s / 0.016
+    share, before = pair.ends[0].frame_s / 0.016, pair.status(0).frames_sent
     assert pair.saturate(3) > 0.7 * share * best_fixed_bps(pair, air)
-    assert pair.status(0).air_share < share and pair.status(0).round_trip_s < 0.08
+    assert pair.status(0).frames_sent - before < 3 / 0.016
+    assert pair.status(0).air_share < 0.5 and pair.status(0).round_trip_s < 0.08
 
 
-def test_schemes_that_the_peer_decodes_slowly_are_avoided():
-    pair = Pair(air := ModelAir(30))
-    air.decode_s = lambda scheme: 0.004 if scheme.modulation in ("qpsk", "16qam") else 0.02
-    pair.saturate(5)
-    assert pair.saturate(5) > 2e6  # 16qam 5/6 gives 2.6 Mbit/s, and nothing above it 1.5
+def test_a_slow_peer_gets_a_scheme_that_needs_no_iterations():
+    def goodput_and_rung(easy_s):
+        pair = Pair(air := ModelAir(18))
+        air.decode_s = lambda scheme, margin_db: easy_s * (1 if margin_db > 3 else 3)
+        pair.saturate(3)
+        return pair.saturate(5), pair.ends[0]._out.rates.best
+
+    (_, fast_rung), (slow_bps, slow_rung) = goodput_and_rung(0.001), goodput_and_rung(0.011)
+    assert slow_rung < fast_rung and slow_bps > 0.7e6
 
 
 def test_the_real_modem_climbs_to_a_rate_that_suits_its_channel():

@@ -31,18 +31,19 @@ class ModelAir:
     """Each frame has its own SNR, and decodes above a threshold that the link is not told."""
 
     def __init__(self, snr_db, *, seed=0, penalty_db=2.0, ceiling_db=26.0, loss=0.0):
-        self.snr_db, self.loss, self.decode_s = snr_db, loss, lambda scheme: 0.002
+        self.snr_db, self.loss, self.decode_s = snr_db, loss, lambda scheme, margin_db: 0.002
         self._penalty_db, self._ceiling_db, self._rng = penalty_db, ceiling_db, random.Random(seed)
 
     def carry(self, scheme):
         snr_db = self._rng.gauss(self.snr_db, 1.7)
         sinr_db = -10 * math.log10(10 ** (-snr_db / 10) + 10 ** (-self._ceiling_db / 10))
-        decodes = sinr_db - self._penalty_db > scheme.needed_sinr_db
-        return decodes and self._rng.random() >= self.loss, snr_db
+        margin_db = sinr_db - self._penalty_db - scheme.needed_sinr_db
+        decodes = margin_db > 0 and self._rng.random() >= self.loss
+        return decodes, snr_db, self.decode_s(scheme, margin_db)
 
     def __call__(self, frame, side, time_s):
-        decoded, snr_db = self.carry(frame.scheme)
-        return [Heard(frame.packet if decoded else None, snr_db, self.decode_s(frame.scheme))]
+        decoded, *measured = self.carry(frame.scheme)
+        return [Heard(frame.packet if decoded else None, *measured)]
 
 
 class ModemAir:

@@ -1,5 +1,6 @@
 """The OTFS Link block: datagrams as PDUs on one side, a full-duplex radio on the other."""
 
+import math
 import secrets
 import threading
 import time
@@ -11,14 +12,14 @@ import numpy as np
 import pmt
 
 from .._checks import real_number
+from ..modem.receiver import Receiver as ModemReceiver
 from ..modem.report import ReceivedFrame
 from ..modem.transmitter import Transmitter as ModemTransmitter
 from ..network import link as layer
 from ..network.queues import ip_flow
 from ..network.status import LinkStatus
-from ..recordings.resample import lowest_rate_hz
+from ..recordings.resample import Tuner, lowest_rate_hz
 from ..waveform.grid import Grid, checked_grid
-from .receiver import Receiver
 from .support.base import Block, HierBlock
 from .support.bursts import BurstMarks, Bursts
 from .support.messages import pdu, vector_bytes
@@ -26,6 +27,9 @@ from .support.outlet import FrameOutlet
 
 DEFAULT_GAP_S = 1e-4  # a radio's filters delay a burst by some tens of samples
 _NAME = "OTFS Link"
+_SLACK_S = 0.2  # of samples: the radio must not overflow while a hard frame is decoded
+_THREADED_FRAME_LEN = 20_000  # measured: smaller frames lose more to Python's lock than they gain
+_GATHER_S = 0.002  # lets a radio's small packets gather into one call
 _STATUS_INTERVAL_S = 1.0
 _LONGEST_WAIT_S = 0.2  # the scheduler can stop a block only between calls
 
@@ -47,10 +51,10 @@ class Link(HierBlock):
         length_tag: Mark each burst with its length under this key, in place of tx_sob and tx_eob.
         gap_s: Silence at the end of each burst.
         on_datagram: Called with each datagram that arrives, on the receiver's thread.
-        receiver_settings: Keywords for the Receiver block inside.
+        receiver_settings: Keywords for the `otfs.Receiver` inside.
 
     Attributes:
-        receiver: That block, or None in an end that only sends.
+        receiver: That receiver, or None in an end that only sends.
     """
 
     def __init__(
@@ -95,18 +99,15 @@ class Link(HierBlock):
         if sample_rate_hz is not None:
             lowest_hz = lowest_rate_hz(grid) * (1 - 1e-6)
             rate_hz = real_number("sample_rate_hz", sample_rate_hz, lowest_hz, 1e15)
-        self.receiver: Receiver | None = None
+        self.receiver: ModemReceiver | None = None
         if hears:
-            self.receiver = Receiver(
-                replace(grid, carrier_hz=rx_carrier_hz or grid.carrier_hz),
-                **(receiver_settings or {}),
-                live=True,
-                on_frame=station.hear,
-                sample_rate_hz=rate_hz,
-                explain=False,
-            )
-            station.receiver = self.receiver.modem
-            self.connect(self, self.receiver)
+            settings = dict(receiver_settings or {})
+            if sends and settings.get("workers") is None and grid.frame_len < _THREADED_FRAME_LEN:
+                settings["workers"] = 0
+            heard = replace(grid, carrier_hz=rx_carrier_hz or grid.carrier_hz)
+            # A peer that gets reports slows down, so only a one-way receiver sheds frames.
+            self.receiver = ModemReceiver(heard, **settings, live=not sends)
+            self.connect(self, _Listener(station, self.receiver, rate_hz))
         if sends:
             modem = ModemTransmitter(grid, backoff_db=backoff_db)
             marks, gap_len = BurstMarks(True, length_tag or None), round(gap_s * rate_hz)
@@ -128,10 +129,10 @@ class _Station(Block):
         self, link: layer.Link, ip_packets: bool, on_datagram: Callable[[bytes], object] | None
     ) -> None:
         super().__init__(_NAME)
-        self.receiver: Any = None
+        self.frame_s = link.frame_s
         self._link, self._ip_packets, self._on_datagram = link, ip_packets, on_datagram
         self._changed, self._stopped = threading.Condition(), threading.Event()
-        self._origin_s, self._decoding_s = time.monotonic(), 0.0
+        self._origin_s = time.monotonic()
         self._reporter: threading.Thread | None = None
         self.add_outputs("pdus", "status")
         self.on_message("send", self._send_pdu)
@@ -170,13 +171,13 @@ class _Station(Block):
                 self._changed.wait(min(due_s, deadline_s) - now_s)
         return None
 
-    def hear(self, frame: ReceivedFrame) -> None:
+    def hear(self, frames: list[ReceivedFrame], took_s: float) -> None:
         datagrams = []
         with self._changed:
-            before_s, self._decoding_s = self._decoding_s, self.receiver.decoding_s
-            self._link.add_work(self._decoding_s - before_s)
-            for packet in frame.packets:
-                datagrams += self._link.hear(packet.payload, frame.report.snr_db, self._now_s())
+            self._link.add_work(took_s)
+            for frame in frames:
+                for packet in frame.packets:
+                    datagrams += self._link.hear(packet.payload, frame.report.snr_db, self._now_s())
             self._changed.notify()
         for datagram in datagrams:
             if self._on_datagram is not None:
@@ -213,3 +214,37 @@ class _Sender(FrameOutlet):
             for piece in self._bursts.add(samples, is_last=True):
                 self.emit(*piece)
         return self.drain(out)
+
+
+class _Listener(Block):
+    """Unlike the Receiver block it takes a frame at a time: a receipt must not wait for a batch."""
+
+    def __init__(self, station: _Station, modem: ModemReceiver, rate_hz: float) -> None:
+        super().__init__(_NAME, np.complex64)
+        self._station, self._modem, self._rate_hz = station, modem, rate_hz
+        self._tuner = Tuner(rate_hz, modem.grid.sample_rate_hz)
+        self._piece_len = math.ceil(1.25 * station.frame_s * rate_hz)
+        self._counted_s = 0.0
+        self.enlarge_input(round(_SLACK_S * rate_hz))
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [self.history()]
+
+    def process(self, items: np.ndarray, out: np.ndarray) -> int:
+        samples, start_s = self.new_items(items)[: self._piece_len], time.perf_counter()
+        frames = self._modem.feed(self._tuner.feed(samples))
+        took_s = time.perf_counter() - start_s
+        self.consume(0, len(samples))
+        has_caught_up = len(samples) < self._piece_len
+        if has_caught_up and not frames and self._modem.busy:
+            frames = self._modem.poll(self._station.frame_s / 2)
+        elif not frames and len(samples) < _GATHER_S * self._rate_hz / 2:
+            time.sleep(_GATHER_S)
+        if frames:
+            before_s, self._counted_s = self._counted_s, self._modem.decoding_s
+            self._station.hear(frames, max(took_s, self._counted_s - before_s))
+        return 0
+
+    def stop(self) -> bool:
+        self._modem.close()
+        return super().stop()

@@ -26,9 +26,9 @@ DEFAULT_QUEUE_S = 0.03
 _BEACON_S, _BEACON_FRAMES = 0.1, 6  # an idle end says this often that it is there
 _SILENT_BEACONS = 5  # missed in a row, and the peer is gone
 _STALE_BEACONS = 30  # datagrams that have waited longer are dropped
-_RECEIPT_FRAMES = 4  # a receipt waits this long for data to travel with
+_RECEIPT_FRAMES = 5  # a receipt waits this long for data to travel with
 # A frame costs the peer as much to decode when nearly empty, so those are spaced and gather more.
-_SPARSE_FRAMES, _SPARSE_BURST = 3, 2
+_SPARSE_FRAMES, _SPARSE_BURST = 5, 3
 _LEAD_FRAMES = 1.0  # a full frame is handed over this early, so that the radio is never idle
 _CLOCK_SLACK = 1.0002  # a radio whose clock is slower than ours must not fall behind
 _WINDOW_FRAMES = 128  # a loss may hold up this many of the largest frames
@@ -137,7 +137,7 @@ class Link:
             *self._in.report(now_s),
         )
         chunks = out.send(rung, waiting > 0, is_two_way, now_s)
-        interval_s = out.rates.interval(rung) * self.frame_s * _CLOCK_SLACK
+        interval_s = out.interval(rung) * self.frame_s * _CLOCK_SLACK
         self._free_s = max(self._free_s, now_s) + interval_s
         if waiting < out.rungs[out.rates.best].room:
             self._sparse_s = max(self._sparse_s, now_s) + _SPARSE_FRAMES * self.frame_s
@@ -195,7 +195,7 @@ class Link:
             snr_db=self._in.snr_db if is_heard else None,
             peer_snr_db=out.peer_snr_db if is_up else None,
             round_trip_s=out.round_trip_s if is_up else None,
-            air_share=1 / out.rates.interval(out.rates.best),
+            air_share=1 / out.interval(out.rates.best),
             sent_bytes=out.window.confirmed_bytes,
             received_bytes=self._delivered_bytes,
             received_datagrams=self._delivered,

@@ -1,5 +1,6 @@
 """The sending half of a link: what goes into the next frame, and what became of the last ones."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,6 +16,9 @@ _FRAMES_REMEMBERED = 4 * wire.RECEIPT_FRAMES
 _LOSSES_AT_FULL_RATE = 2  # after these, each further try takes a much sturdier scheme
 _RUNGS_PER_LOSS = 2
 _TELLING_RUN = 6  # more losses in a row are an outage, which says nothing about the scheme
+# In frames, and empirical: benchmarks/tunnel.py shows their effect.
+_BACKLOG_ALLOWED, _BACKLOG_HALVING, _MOST_BRAKING = 8, 16, 2
+_SHORTEST_RISE = 0.005  # at each report, should the way itself grow longer
 _ROUND_TRIP_WEIGHT = 1 / 8  # as in TCP (RFC 6298)
 
 
@@ -40,6 +44,7 @@ class Outbound:
         self._in_flight: deque[_Sent] = deque()
         self._work_ticks: int | None = None
         self._losses_in_a_row = 0
+        self._shortest_s, self._backlog = math.inf, 0.0
 
     @property
     def waiting_bytes(self) -> int:
@@ -54,6 +59,12 @@ class Outbound:
     def unanswered_since_s(self) -> float | None:
         """When the oldest frame with data left, of those whose fate is not known."""
         return next((sent.time_s for sent in self._in_flight if sent.spans), None)
+
+    def interval(self, rung: int) -> float:
+        """From a frame to the next, in frame durations. The peer's mean decoding time sets it,
+        and a round trip above the shortest shows that frames are piling up there all the same."""
+        excess = min(max(self._backlog - _BACKLOG_ALLOWED, 0) / _BACKLOG_HALVING, _MOST_BRAKING)
+        return self.rates.interval(rung) * (1 + excess)
 
     def rung_for(self, waiting_bytes: int) -> int:
         """The sturdiest scheme that holds what waits: a frame takes as long whatever it holds."""
@@ -111,3 +122,5 @@ class Outbound:
             sample_s = max(now_s - settled[-1].time_s - held_s, 0)
             before_s = sample_s if self.round_trip_s is None else self.round_trip_s
             self.round_trip_s = before_s + _ROUND_TRIP_WEIGHT * (sample_s - before_s)
+            self._shortest_s = min(self._shortest_s + _SHORTEST_RISE * self._frame_s, sample_s)
+            self._backlog = (sample_s - self._shortest_s) / self._frame_s

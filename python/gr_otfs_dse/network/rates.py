@@ -11,6 +11,11 @@ them from each frame's fate, and forgets slowly. The choice is the scheme with t
     bytes(s) E[p(s)] / interval(s)
 
 where the interval is a frame's duration, or the time that the peer needs to decode it if longer.
+A frame near its threshold takes rounds of iteration, so that time is modelled as
+
+    easy_work (1 + 2 (1 - E[p(s) at 3 dB less]))
+
+and `easy_work` follows what the peer reports.
 """
 
 from collections.abc import Sequence
@@ -35,9 +40,10 @@ _RENEWAL = 1e-3  # the chance, at each frame, that the channel is a new one
 _DRIFT = 0.01  # and that its penalty moves a step up, or down
 _PROBE_EVERY = 12  # full frames
 _PROBE_PROMISE = 0.7  # of the best scheme's worth, for the next faster one to be tried
-_BUSY_SHARE = 0.85  # of the peer's decoding time: the rest absorbs the slow frames
+_BUSY_SHARE = 0.95  # of the peer's decoding time: the rest absorbs the slow frames
 _MAX_WORK = 16.0  # frame durations: more is a stall, not a rate
-_WORK_WEIGHT, _WORK_MEMORY, _WORK_FADING = 0.04, 0.99, 0.9995  # for each frame
+_WORK_WEIGHT = 0.02  # of each frame
+_EASY_MARGIN_DB, _HARD_EFFORT = 3.0, 2.0  # fitted to the receiver's times in EVA at 300 km/h
 _LEAST_ROOM_BYTES = CHUNK_HEADER_BYTES + 8
 
 
@@ -81,15 +87,15 @@ class RateControl:
         self._needed_db = tuple(rung.scheme.needed_sinr_db for rung in rungs)
         self._rooms = np.array([rung.room for rung in rungs])
         self._belief = _PRIOR.copy()
-        self._work = np.zeros(len(rungs))  # the peer's time for a frame, in frame durations
-        self._measured = np.zeros(len(rungs))  # the recent frames that each figure rests on
+        self._easy_work = 0.0  # in frame durations
+        self._effort = np.ones(len(rungs))
         self._since_probe = 0
         self._is_worth_probing = False
         self.best = 0
 
     def interval(self, rung: int) -> float:
         """From a frame to the next, in frame durations."""
-        return max(1.0, float(self._work[rung]) / _BUSY_SHARE)
+        return max(1.0, self._easy_work * float(self._effort[rung]) / _BUSY_SHARE)
 
     def for_full_frame(self) -> int:
         self._since_probe += 1
@@ -108,26 +114,19 @@ class RateControl:
         self._belief = belief + _RENEWAL * _PRIOR
 
     def learn_work(self, rungs: Sequence[int], frame_durations: float) -> None:
-        """The peer took this long over these frames. Most of the surprise goes to the schemes
-        that are least known, and what is not measured fades, so that it is tried again."""
-        counts = np.bincount(rungs, minlength=len(self._work))
-        surprise = min(frame_durations, _MAX_WORK * len(rungs)) - counts @ self._work
-        self._measured = self._measured * _WORK_MEMORY ** len(rungs) + counts
-        weights = np.maximum(1 / (self._measured + 1), _WORK_WEIGHT)
-        shares = counts * weights / (counts @ weights)
-        self._work += np.minimum(weights, 1 / len(rungs)) * shares * surprise
-        self._work[counts == 0] *= _WORK_FADING ** len(rungs)
-        np.clip(self._work, 0, _MAX_WORK, out=self._work)
-        # A faster scheme is never less work.
-        usual = int(counts.argmax())
-        self._work[:usual] = np.minimum(self._work[:usual], self._work[usual])
-        if usual >= self.best:
-            self._work[usual:] = np.maximum(self._work[usual:], self._work[usual])
+        """The peer took this long over these frames."""
+        sample = min(frame_durations / self._effort[list(rungs)].sum(), _MAX_WORK)
+        weight = 1 - (1 - _WORK_WEIGHT) ** len(rungs)
+        self._easy_work += weight * (float(sample) - self._easy_work)
 
     def choose(self, snr_db: float) -> None:
-        # Not a matrix product: that would wake BLAS's threads, which then spin.
-        odds = np.einsum("sh,h->s", _arrival_odds(self._needed_db, snr_db), self._belief.ravel())
-        worth = self._rooms * odds / np.maximum(1, self._work / _BUSY_SHARE)
+        odds = self._expected_odds(snr_db)
+        self._effort = 1 + _HARD_EFFORT * (1 - self._expected_odds(snr_db - _EASY_MARGIN_DB))
+        worth = self._rooms * odds / np.maximum(1, self._easy_work * self._effort / _BUSY_SHARE)
         self.best = int(worth.argmax()) if odds[0] > 0.5 else 0
         promise = worth[self.best + 1 : self.best + 2] / worth[self.best]
         self._is_worth_probing = bool((promise > _PROBE_PROMISE).any())
+
+    def _expected_odds(self, snr_db: float) -> RealArray:
+        # Not a matrix product: that would wake BLAS's threads, which then spin.
+        return np.einsum("sh,h->s", _arrival_odds(self._needed_db, snr_db), self._belief.ravel())

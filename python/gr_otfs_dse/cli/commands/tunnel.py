@@ -130,7 +130,7 @@ def _reporter(link: Any, out: Output, interval_s: float) -> Callable[[], None]:
         row, before, due_s = status.since(before), status, time.monotonic() + interval_s
         out.row({"type": "status", **row})
         line = status_line(row)
-        if status.state == "searching" and not link.receiver.modem.counters.packets_ok:
+        if status.state == "searching" and not link.receiver.counters.packets_ok:
             line += f"; {link.receiver.diagnose()}"
         out.say(line)
 

@@ -14,6 +14,7 @@ from ..waveform.grid import Grid
 from ..waveform.pilots import pilot_layout
 from ..waveform.transforms import isfft, sfft
 from .diagonal import DiagonalChannel
+from .exact.choice import needs_every_sample
 from .one_tap import lmmse_gain
 from .symbolwise import Solve, SymbolwiseChannel
 
@@ -59,11 +60,12 @@ class ChannelOperator(Protocol):
 def channel_operator(estimate: ChannelEstimate, grid: Grid) -> ChannelOperator:
     if estimate.ideal_response is not None:
         return DiagonalChannel(estimate.ideal_response)
-    if grid.prefix == "symbol":
+    if not needs_every_sample(estimate, grid):
         return SymbolwiseChannel(estimate, grid)
-    from .framewise import FramewiseChannel  # SciPy is slow to import, and the modem needs none
+    # SciPy is slow to import, and the modem needs none.
+    from .exact.samplewise import SamplewiseChannel
 
-    return FramewiseChannel(estimate, grid)
+    return SamplewiseChannel(estimate, grid)
 
 
 class LinearDetector:
@@ -116,7 +118,11 @@ class LinearDetector:
         noise = self.noise_variance
         if interference_as_noise:
             noise += interference_power(self.estimate, self.grid)
-        channel = SymbolwiseChannel(self.estimate, self.grid, terms=1)
+        channel: ChannelOperator
+        if needs_every_sample(self.estimate, self.grid):
+            channel = DiagonalChannel(self.channel.response[0])
+        else:
+            channel = SymbolwiseChannel(self.estimate, self.grid, terms=1)
         return self._solve(channel, blank_belief(self.grid), noise, 0)
 
     def _solve(self, channel: ChannelOperator, prior: Belief, noise: float, steps: int) -> Belief:

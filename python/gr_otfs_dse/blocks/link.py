@@ -224,22 +224,30 @@ class _Listener(Block):
         self._station, self._modem, self._rate_hz = station, modem, rate_hz
         self._tuner = Tuner(rate_hz, modem.grid.sample_rate_hz)
         self._piece_len = math.ceil(1.25 * station.frame_s * rate_hz)
-        self._counted_s = 0.0
+        self._counted_s, self._held = 0.0, 0
         self.enlarge_input(round(_SLACK_S * rate_hz))
+
+    def reset(self) -> None:
+        self._held = 0
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [self.history()]
 
     def process(self, items: np.ndarray, out: np.ndarray) -> int:
-        samples, start_s = self.new_items(items)[: self._piece_len], time.perf_counter()
+        samples, start_s = (
+            self.new_items(items)[self._held :][: self._piece_len],
+            time.perf_counter(),
+        )
         frames = self._modem.feed(self._tuner.feed(samples))
         took_s = time.perf_counter() - start_s
-        self.consume(0, len(samples))
         has_caught_up = len(samples) < self._piece_len
         if has_caught_up and not frames and self._modem.busy:
             frames = self._modem.poll(self._station.frame_s / 2)
         elif not frames and len(samples) < _GATHER_S * self._rate_hz / 2:
             time.sleep(_GATHER_S)
+        # The scheduler calls only while there is input, so a sample stays while workers decode.
+        was_held, self._held = self._held, int(self._modem.busy)
+        self.consume(0, len(samples) + was_held - self._held)
         if frames:
             before_s, self._counted_s = self._counted_s, self._modem.decoding_s
             self._station.hear(frames, max(took_s, self._counted_s - before_s))

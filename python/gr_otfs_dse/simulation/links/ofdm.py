@@ -13,6 +13,7 @@ from ...estimation.bases import symbol_polynomials
 from ...estimation.channel import Estimator, refine_estimate
 from ...estimation.estimate import ChannelEstimate
 from ...estimation.response import channel_response
+from ...sync.interference.inpainting import estimate_through_holes
 from ...waveform.grid import Grid
 from ...waveform.pilots import pilot_layout
 from ...waveform.qam import constellation, qam_demap, qam_map
@@ -20,6 +21,8 @@ from ...waveform.qam import constellation, qam_demap, qam_map
 _PROBE_SPACING = 6
 _TOLERANCE = 1e-3  # of the error that is left; the weakest subcarriers converge last
 _LEAST_NOISE_SHARE = 0.05  # of the disturbance that the pilots see
+_LEAST_PRECISION = 1e-9  # keeps an erased cell's variance finite
+_CLEAN_WEIGHT = 0.9
 _TINY = 1e-20
 
 
@@ -49,11 +52,13 @@ class OfdmLayout:
     def extract(self, subcarriers: np.ndarray) -> np.ndarray:
         return subcarriers.take(self._data_cells)
 
-    def estimate(self, received: ComplexArray, estimator: Estimator) -> ChannelEstimate:
+    def estimate(
+        self, received: ComplexArray, estimator: Estimator, trust: RealArray | None = None
+    ) -> ChannelEstimate:
         """Least squares at the pilots, then the same path or Wiener fit that OTFS uses."""
         scale = received.size / (len(self._pilot_cells) * self._pilot_energy)
         measured = received * self.pilots.conj() * np.float32(scale)
-        estimate = estimator.from_response(measured, self._grid)
+        estimate = estimate_through_holes(estimator.from_response, measured, trust, 0, self._grid)
         # The pilots are disturbed by noise, and by what their neighbours leak.
         disturbance = estimate.noise_variance / scale
         leaked = float(_leaked_power(channel_response(estimate, self._grid)).mean())
@@ -83,12 +88,20 @@ def _interference(response: ComplexArray, grid: Grid) -> RealArray:
 
 
 class OfdmReceiver:
-    """Equalizes one frame of [N, M] subcarriers with "one-tap" or the full "lmmse"."""
+    """Equalizes one frame of [N, M] subcarriers with "one-tap" or the full "lmmse".
+
+    `weights` are those of `LinearDetector`. They also set each symbol's own error variance.
+    """
 
     def __init__(
-        self, received: ComplexArray, estimate: ChannelEstimate, grid: Grid, detector: str
+        self,
+        received: ComplexArray,
+        estimate: ChannelEstimate,
+        grid: Grid,
+        detector: str,
+        weights: RealArray | None = None,
     ) -> None:
-        self._linear = LinearDetector(received, estimate, grid)
+        self._linear = LinearDetector(received, estimate, grid, weights)
         self._layout, self._detector = ofdm_layout(grid), detector
 
     @property
@@ -100,12 +113,14 @@ class OfdmReceiver:
         linear, layout = self._linear, self._layout
         response, noise = linear.channel.response, linear.noise_variance
         direct = _power(response[0]) + _TINY
-        disturbance = noise + _interference(response, linear.grid)
+        precision = 1 if linear.weights is None else np.maximum(linear.weights**2, _LEAST_PRECISION)
+        noise_by_cell = noise / precision
+        disturbance = noise_by_cell + _interference(response, linear.grid)
         if self._detector == "one-tap" or len(response) == 1:
             symbols = linear.received * response[0].conj() / direct
             return layout.extract(symbols), layout.extract(disturbance / direct)
         # No equalizer errs less than a matched filter, nor LMMSE more than one tap.
-        least = noise / (direct + _leaked_power(response) + noise)
+        least = noise / (direct * precision + _leaked_power(response) + noise)
         errors = np.clip(self._mean_square_errors(), least, disturbance / (direct + disturbance))
         gains = np.maximum(1 - errors, np.float32(1e-6))
         symbols = self._solve(linear.received, layout.pilots) / gains
@@ -114,7 +129,9 @@ class OfdmReceiver:
     def _solve(self, received: ComplexArray, prior: ComplexArray) -> ComplexArray:
         channel, noise = self._linear.channel, self._linear.noise_variance
         tolerance = _TOLERANCE * noise * (1 - lmmse_gain(channel.response[0], noise))
-        return channel.solve(received, prior, Solve(noise, CONVERGED, tolerance))
+        return channel.solve(
+            received, prior, Solve(noise, CONVERGED, tolerance, self._linear.weights)
+        )
 
     def _mean_square_errors(self) -> RealArray:
         """The diagonal of noise (H^H H + noise)^-1, read off the answers to combs of probes."""
@@ -132,10 +149,14 @@ class OfdmReceiver:
         linear = self._linear
         sent = self._layout.place(qam_map(qam_demap(self.equalize()[0], modulation), modulation))
         unexplained = linear.received - linear.channel.apply(sent)
+        is_clean_pilot = self._layout.pilots != 0
+        if linear.weights is not None:
+            unexplained *= linear.weights**2
+            is_clean_pilot &= linear.weights > _CLEAN_WEIGHT
         one_tap = linear.channel.response[0]
         refined = refine_estimate(linear.estimate, one_tap, sent, unexplained, linear.grid)
         estimate = refined if refined.paths else linear.estimate
         # With the data's leakage taken off, the pilots show the noise alone.
-        if (at_pilots := _power(unexplained[self._layout.pilots != 0])).size:
+        if (at_pilots := _power(unexplained[is_clean_pilot])).size:
             estimate = replace(estimate, noise_variance=float(np.median(at_pilots) / np.log(2)))
-        self._linear = LinearDetector(linear.received, estimate, linear.grid)
+        self._linear = LinearDetector(linear.received, estimate, linear.grid, linear.weights)

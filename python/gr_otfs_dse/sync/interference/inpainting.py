@@ -10,9 +10,13 @@ the trust t in each cell, and F the transform to the delay-Doppler cells around 
 The model spans few delays, so the loop runs on a grid of few subcarriers.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from ..._arrays import ComplexArray, RealArray, power_of
+from ...estimation.estimate import ChannelEstimate
 from ...estimation.window import response_window
 from ...waveform.fourier import band_spans, dft_columns, dft_rows
 from ...waveform.grid import Grid
@@ -20,6 +24,26 @@ from ...waveform.grid import Grid
 # Of the strongest cell's power. The first lies above the sidelobes of a hole of a fifth.
 _THRESHOLDS = np.geomspace(1e-1, 1e-4, 7).astype(np.float32)
 _OVER_MEDIAN = 8.0  # of a delay bin's cells; noise and data pass it in 1 cell of 256
+_NEGLIGIBLE_DOUBT = 0.001  # of the cells: a hole this small leaves sidelobes at -60 dB
+_LEAST_TRUST = 0.05
+
+
+def estimate_through_holes(
+    estimate: Callable[[ComplexArray, Grid], ChannelEstimate],
+    cells: ComplexArray,
+    trust: RealArray | None,
+    delay_bin: int,
+    grid: Grid,
+) -> ChannelEstimate:
+    """Run `estimate` on [N, M] `cells`, filled in where `trust`, which broadcasts, is below 1."""
+    if trust is None:
+        return estimate(cells, grid)
+    mean_trust = float(trust.mean())
+    if mean_trust > 1 - _NEGLIGIBLE_DOUBT:
+        return estimate(cells * trust, grid)
+    found = estimate(inpaint(cells, trust, delay_bin, grid), grid)
+    # What was filled in holds no noise.
+    return replace(found, noise_variance=found.noise_variance / max(mean_trust, _LEAST_TRUST))
 
 
 def inpaint(cells: ComplexArray, trust: RealArray, delay_bin: int, grid: Grid) -> ComplexArray:

@@ -12,7 +12,7 @@ import numpy as np
 from ..._arrays import ComplexArray, RealArray
 from ..._native import sync as native
 from ..._native import waveform as native_waveform
-from ...framing.preamble import preamble_for
+from ...framing.preamble import Preamble
 from ...waveform.grid import Grid
 from ...waveform.pilots import pilot_layout
 from .sighting import Sighting, band_of
@@ -33,9 +33,10 @@ class Removal:
     sightings: list[Sighting]
 
 
+@lru_cache(maxsize=8)
 def block_shape(grid: Grid) -> tuple[int, int]:
     """A short-time spectrum's length, and the groups of its bins on each side of the band."""
-    length = preamble_for(grid).segment_len
+    length = Preamble(grid).segment_len
     return length, max(1, round(length * grid.delay_bins / grid.fft_len / 2 / native.GROUP_BINS))
 
 

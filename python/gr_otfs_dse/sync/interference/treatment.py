@@ -1,7 +1,7 @@
 """From a frame's samples to subcarriers, a channel estimate, and how far to trust each cell."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -15,7 +15,7 @@ from ...waveform.grid import Grid
 from ...waveform.pilots import pilot_layout
 from ...waveform.transforms import wigner
 from .excess import CellPowers, Excess, find_excess
-from .inpainting import inpaint
+from .inpainting import estimate_through_holes
 from .removal import remove_interference
 from .sighting import Sighting
 
@@ -24,7 +24,7 @@ _LOUD_GUARD = 1.5  # of the band's density; noise alone gives at most 1
 _LEAST_GUARD_SHARE = 0.1  # of the band's power, which a narrow guard's measurement can err by
 _LEAST_KEPT = 0.05  # a cell with less left is erased
 _TOLERATED_BY_PILOT = 0.2  # of the signal's power: about where a cell does the estimate more harm
-_NEGLIGIBLE_DOUBT = 0.003  # of the cells: a hole this small leaves sidelobes below -50 dB
+_WORTH_ESTIMATING_AGAIN = 0.003  # a change in the share of the frame that is of use
 _NOISE_FLOOR = 1e-4  # of the signal's power
 
 Estimate = Callable[[ComplexArray, RealArray | None], ChannelEstimate]
@@ -91,9 +91,8 @@ def pilot_estimate(estimator: Estimator, grid: Grid) -> Estimate:
     """The `Estimate` of an OTFS frame with an embedded pilot."""
 
     def estimate(cells: ComplexArray, trust: RealArray | None) -> ChannelEstimate:
-        if trust is not None:
-            cells = inpaint(cells, trust, pilot_layout(grid).delay_bin, grid)
-        return estimator.from_pilot(cells, grid)
+        delay_bin = pilot_layout(grid).delay_bin
+        return estimate_through_holes(estimator.from_pilot, cells, trust, delay_bin, grid)
 
     return estimate
 
@@ -155,12 +154,7 @@ def _weighed(
         return kept / (1 + excess.variance * inverse / np.float32(power)) if excess else kept
 
     def estimate_with(shares: RealArray) -> ChannelEstimate:
-        trust = _relative_precision(shares, _TOLERATED_BY_PILOT)
-        mean_trust = float(trust.mean())
-        if mean_trust > 1 - _NEGLIGIBLE_DOUBT:
-            return estimate(received * trust, None)
-        found = estimate(received, trust)
-        return replace(found, noise_variance=found.noise_variance / max(mean_trust, _LEAST_KEPT))
+        return estimate(received, _relative_precision(shares, _TOLERATED_BY_PILOT))
 
     shares = useful(suspected)
     found = estimate_with(shares)
@@ -168,7 +162,7 @@ def _weighed(
         if not suspected:
             power = max(power - float(excess.variance.mean()), _LEAST_KEPT * power)
         before, shares = float(shares.mean()), useful(excess)
-        if abs(before - float(shares.mean())) > _NEGLIGIBLE_DOUBT:
+        if abs(before - float(shares.mean())) > _WORTH_ESTIMATING_AGAIN:
             found = estimate_with(shares)
     if excess := excess or suspected:
         sightings = [*sightings, excess.sighting]

@@ -3,7 +3,7 @@
 A state is a delay and its change per symbol, both in steps of a small part of the carrier's cycle.
 With z_n(d) the n-th pilot's response read at the delay d, a track costs
 
-    sum_n |z_n(d_n) - h_n|^2 + |d_(n+1) - 2 d_n + d_(n-1)| / usual_acceleration
+    sum_n |z_n(d_n) - h_n|^2 + turn_cost |second difference of d| + jerk_cost |third difference|
 
 Each surviving track has its own h_n, the fading average of the responses along it, less the taps
 that hold only noise. This is per-survivor processing (Raheli, Polydoros and Tzou, 1995). Unlike a
@@ -20,10 +20,10 @@ from .warp import Warp, phasors
 
 # All of these are empirical, from the room and the sea of benchmarks/sound.py.
 _STEPS_PER_CYCLE = 32
-_TURNS = np.arange(-4, 5)  # steps per symbol^2
-_USUAL_TURN = 1.0
-_FIRST_SPEEDS = np.arange(-14, 15)  # steps per symbol, from the preamble's own speed
-_USUAL_FIRST_SPEED = 3.0
+_TURNS = np.array([-9, -7, -5, -3, -2, -1, 0, 1, 2, 3, 5, 7, 9])  # steps per symbol^2
+_TURN_COST, _JERK_COST = 0.3, 0.5  # for each step
+_FIRST_SPEEDS = np.arange(-28, 29)  # steps per symbol, from the preamble's own speed
+_FIRST_SPEED_COST = 0.2
 _SURVIVORS = 48
 _RESPONSE_GAIN = 0.2  # the share of a new pilot in h
 _PROFILE_GAIN = 0.2  # the share of the newest h in the delay profile
@@ -42,7 +42,7 @@ def follow(warp: Warp, view: PilotView, start: float, scale: float) -> RealArray
     lead = (view.times[0] - preamble.length + preamble.segment_len / 2) / grid.symbol_len
     speeds = _FIRST_SPEEDS
     places = np.rint(speeds * (lead - 1)).astype(int)
-    costs = np.abs(speeds) / _USUAL_FIRST_SPEED
+    costs, turns = _FIRST_SPEED_COST * np.abs(speeds), speeds / (lead + 2)
     responses = np.repeat(segments[-1:], len(speeds), axis=0)
     history = []
     for time in view.times[:, None]:
@@ -60,13 +60,14 @@ def follow(warp: Warp, view: PilotView, start: float, scale: float) -> RealArray
         expected = responses * (profile / (profile + noise)).astype(np.float32)
         match = expected.view(np.float32) @ seen.view(np.float32).T
         costs = costs + power_of(expected).sum(axis=1)
-        costs = (costs[:, None] + np.abs(_TURNS) / _USUAL_TURN).ravel() - 2 * match[parents, which]
+        effort = _TURN_COST * np.abs(_TURNS) + _JERK_COST * np.abs(_TURNS - turns[:, None])
+        costs = (costs[:, None] + effort).ravel() - 2 * match[parents, which]
         order = costs.argsort()
         states = (next_speeds * len(tried) + which)[order]
         kept = order[np.sort(np.unique(states, return_index=True)[1])[:_SURVIVORS]]
 
         places, speeds, costs = next_places[kept], next_speeds[kept], costs[kept]
-        responses = responses[parents[kept]]
+        turns, responses = _TURNS[kept % len(_TURNS)], responses[parents[kept]]
         responses += np.float32(_RESPONSE_GAIN) * (seen[which[kept]] - responses)
         newest = np.maximum(power_of(responses[0]) - _NOISE_MARGIN * noise, 0)
         profile += _PROFILE_GAIN * (newest - profile)

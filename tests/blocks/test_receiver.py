@@ -6,10 +6,15 @@ import pmt
 import pytest
 from gnuradio import blocks as stock
 from gnuradio import channels, gr
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.signal import resample_poly
 
 import gr_otfs_dse as otfs
 from gr_otfs_dse import blocks
 from gr_otfs_dse.blocks import receiver as receiver_module
+from gr_otfs_dse.blocks.support.base import WORK_DONE, Block
+from gr_otfs_dse.blocks.support.messages import packet_pdu
 from gr_otfs_dse.modem.frame_job import FrameJob
 from support.flowgraphs import (
     MessageSender,
@@ -20,6 +25,7 @@ from support.flowgraphs import (
     run,
     source_of,
     tag,
+    wait_for_end,
     wait_until,
 )
 from support.stand_in_radio import StandInSource
@@ -216,3 +222,101 @@ def test_a_port_can_have_several_listeners():
     flowgraph.msg_connect(receiver, "pdus", second, "store")
     run(flowgraph)
     assert payloads_in(first) == payloads_in(second) == PACKETS
+
+
+@pytest.mark.parametrize(("up", "down", "offset_hz"), [(25, 24, 0), (2, 1, -700e3), (1, 1, 150e3)])
+def test_a_source_at_another_rate_and_offset_with_dc_and_an_overflow(up, down, offset_hz, caplog):
+    rate_hz = RATE_HZ * up / down
+    samples = resample_poly(SIGNAL, up, down)
+    samples = samples * np.exp(2j * np.pi * offset_hz / rate_hz * np.arange(len(samples))) + 0.5
+    overflows = {int(2.5 * FRAME_LEN * up / down): 51, int(9.2 * FRAME_LEN * up / down): 10**6}
+    radio = StandInSource(
+        np.insert(samples, max(overflows), np.zeros(10**6)), rate_hz, 1e9, overflows
+    )
+    receiver = blocks.Receiver(GRID, live=False, sample_rate_hz=rate_hz, offset_hz=offset_hz)
+    assert payloads_in(heard(radio, receiver)) == PACKETS[:9] + PACKETS[10:]
+    assert receiver.samples_lost == 10**6 + 51 and "expects" not in caplog.text
+
+
+@pytest.mark.parametrize("settings", [{"sample_rate_hz": 0}, {"offset_hz": 1e6}])
+def test_an_impossible_tuning_is_refused_at_once(settings):
+    with pytest.raises(ValueError, match=next(iter(settings))):
+        blocks.Receiver(GRID, **settings)
+
+
+def test_it_says_why_nothing_decodes_while_it_listens(monkeypatch, caplog):
+    monkeypatch.setattr("gr_otfs_dse.blocks.support.commentary._FIRST_WAIT_S", 0.01)
+    flowgraph = gr.top_block()
+    flowgraph.connect(stock.null_source(8), stock.throttle(8, 1e5), blocks.Receiver(GRID))
+    flowgraph.start()
+    wait_until(lambda: "so far: the input is silence" in caplog.text)
+    flowgraph.stop()
+    wait_for_end(flowgraph)
+
+
+@pytest.mark.parametrize(
+    ("preset", "samples", "explain", "said"),
+    [
+        ("paper", SIGNAL, True, "nothing decoded: wrong preset"),
+        ("narrow", np.delete(SIGNAL, np.s_[FRAME_LEN : 3 * FRAME_LEN]), True, "packets lost: 2"),
+        ("narrow", SIGNAL, True, ""),
+        ("paper", SIGNAL, False, ""),
+    ],
+)
+def test_it_ends_with_the_cause_or_the_losses(preset, samples, explain, said, monkeypatch, caplog):
+    monkeypatch.setattr("gr_otfs_dse.blocks.support.commentary._FIRST_WAIT_S", 1000)
+    heard(source_of(samples), blocks.Receiver(otfs.Grid.preset(preset), explain=explain))
+    assert said in caplog.text if said else not caplog.text
+
+
+class Tap(Block):
+    """Lets `samples` through up to `allowed`, so that a test decides where a lock() falls."""
+
+    def __init__(self, samples):
+        super().__init__("tap", None, np.complex64)
+        self._samples, self.position, self.allowed = samples, 0, 0
+
+    def process(self, items, out):
+        if self.position == len(self._samples):
+            return WORK_DONE
+        part = self._samples[self.position : self.allowed][: len(out)]
+        out[: len(part)] = part
+        self.position += len(part)
+        return len(part)
+
+
+@pytest.mark.parametrize(("dropped", "lost"), [(0, []), (2 * FRAME_LEN, [2, 3, 4])])
+def test_a_lock_costs_only_what_gnu_radio_drops_and_that_is_counted(dropped, lost):
+    tap, receiver = Tap(SIGNAL), blocks.Receiver(GRID)
+    flowgraph, store = listening(tap, receiver)
+    tap.allowed = int(2.5 * FRAME_LEN)
+    flowgraph.start()
+    wait_until(lambda: receiver.modem.counters.samples == tap.allowed)
+    flowgraph.lock()
+    tap.position += dropped
+    flowgraph.unlock()
+    tap.allowed = len(SIGNAL)
+    wait_for_end(flowgraph)
+    assert payloads_in(store) == [each for at, each in enumerate(PACKETS) if at not in lost]
+    assert receiver.modem.counters.packets_failed == len(lost)
+
+
+def test_a_receiver_that_joins_a_locked_flowgraph_skips_nothing():
+    tap, flowgraph, frames = Tap(SIGNAL), gr.top_block(), []
+    tap.set_min_output_buffer(0, 1 << 18)
+    flowgraph.connect(tap, stock.null_sink(8))
+    flowgraph.start()
+    flowgraph.lock()
+    flowgraph.connect(tap, blocks.Receiver(GRID, on_frame=frames.append))
+    flowgraph.unlock()
+    tap.allowed = len(SIGNAL)
+    wait_for_end(flowgraph)
+    assert [packet.payload for frame in frames for packet in frame.packets] == PACKETS
+
+
+@given(st.integers(0, 2**32 - 1), st.floats(allow_nan=False), st.binary(min_size=1))
+def test_a_packets_pdu_is_the_one_that_pmt_would_build(sequence, snr_db, payload):
+    expected = byte_pdu(payload, {"snr_db": snr_db, "sequence": sequence})
+    message = packet_pdu(sequence, snr_db, payload)
+    assert pmt.is_pdu(message) and pmt.equal(pmt.cdr(message), pmt.cdr(expected))
+    assert pmt.to_python(pmt.car(message)) == pmt.to_python(pmt.car(expected))

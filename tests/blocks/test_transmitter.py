@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import gr_otfs_dse as otfs
 from gr_otfs_dse import blocks
+from gr_otfs_dse.recordings.resample import resampled
 from support.flowgraphs import (
     MessageSender,
     byte_pdu,
@@ -20,6 +21,7 @@ from support.flowgraphs import (
     wait_for_end,
     wait_until,
 )
+from support.modem import receive
 from support.stand_in_radio import StandInSink
 
 GRID = otfs.Grid.preset("narrow")
@@ -185,7 +187,67 @@ def test_a_failing_iterable_ends_the_flowgraph_with_its_error():
     assert isinstance(transmitter.error, OSError)
 
 
-@pytest.mark.parametrize("name", ["packet_bytes", "start_time_s", "gap_s", "queue_bytes"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "packet_bytes",
+        "start_time_s",
+        "gap_s",
+        "queue_bytes",
+        "tail_s",
+        "length_tag",
+        "sample_rate_hz",
+    ],
+)
 def test_bad_settings_are_refused_at_once(name):
     with pytest.raises(ValueError, match=name):
         blocks.Transmitter(GRID, **{name: -1})
+
+
+def test_text_is_sent_as_its_bytes():
+    texts = [pmt.intern("grüße"), pmt.cons(pmt.intern("key"), pmt.intern("value"))]
+    radio = sent(blocks.Transmitter(GRID), MessageSender(texts))
+    assert decoded(radio.samples) == ["grüße".encode(), b"value"]
+
+
+def test_its_settings_change_while_it_runs():
+    transmitter, sender = blocks.Transmitter(GRID), MessageSender([byte_pdu(b"two")], wait=True)
+    flowgraph, radio = radio_flowgraph(transmitter, sender)
+    flowgraph.start()
+    sender.publish("out", byte_pdu(b"one"))
+    wait_until(lambda: radio.bursts)
+    transmitter.set_modulation("qpsk")
+    transmitter.set_code_rate("1/3")
+    transmitter.set_backoff_db(23)
+    sender.go.set()
+    wait_for_end(flowgraph)
+    reports = [frame.report for frame in receive(GRID, radio.samples)[0] if frame.packets]
+    assert [f"{each.modulation} {each.code_rate}" for each in reports] == ["16qam 1/2", "qpsk 1/3"]
+    before, after = (np.mean(np.abs(burst.samples) ** 2) for burst in radio.bursts)
+    assert before / after == pytest.approx(10, rel=0.1)
+
+
+@settings(max_examples=8)
+@given(
+    st.lists(st.sampled_from([1, 1000, 5000, 65536]), min_size=1, max_size=3),
+    st.sampled_from([1.92e6, 2e6, 100e6 / 52, 1.7e6]),
+    st.sampled_from([0, 1e-3]),
+)
+def test_length_tags_tile_the_output_at_any_rate(sizes, rate_hz, gap_s):
+    packets = [np.random.default_rng(size).bytes(size) for size in sizes]
+    options = {"length_tag": "n", "sample_rate_hz": rate_hz, "gap_s": gap_s, "tail_s": 0.01}
+    flowgraph, sink = gr.top_block(), stock.vector_sink_c()
+    flowgraph.connect(blocks.Transmitter(GRID, backoff_db=9, packets=packets, **options), sink)
+    run(flowgraph)
+    samples, tags = np.array(sink.data(), np.complex64), list(map(gr.tag_to_python, sink.tags()))
+    assert {tag.key for tag in tags} == {"n"} and tags[-1].value == round(0.01 * rate_hz)
+    edges = [0, *itertools.accumulate(tag.value for tag in tags)]
+    assert edges == [*(tag.offset for tag in tags), len(samples)]
+    assert np.abs(samples.view(np.float32)).max() < 1
+    assert decoded(np.concatenate([*resampled([samples], rate_hz, GRID.sample_rate_hz)])) == packets
+
+
+def test_resampled_bursts_keep_their_ends_marked():
+    pdus = [byte_pdu(bytes(size), {"tx_time": size}) for size in (1, 9000)]
+    radio = sent(blocks.Transmitter(GRID, sample_rate_hz=2e6), MessageSender(pdus))
+    assert radio.violations == [] and [burst.time_s for burst in radio.bursts] == [1, 9000]

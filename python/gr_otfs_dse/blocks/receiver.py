@@ -17,15 +17,18 @@ from ..recordings.resample import Tuner
 from ..waveform.grid import MAX_FRAME_SAMPLES, Grid, checked_grid
 from .support.base import Block, HierBlock
 from .support.commentary import Commentary
-from .support.messages import pdu
+from .support.messages import packet_pdu, pdu
 from .support.outlet import buffer_len
 from .support.picture import response_message
 from .support.radio_tags import RX_RATE, RX_TIME, RadioClock, is_from_radio
 
 _NAME = "OTFS Receiver"
 _PORTS = ("pdus", "reports", "symbols", "response")
-_POLL_S = 0.002
-_SMALL_CHUNK_SHARE = 0.25  # of a frame
+_PDUS = pmt.intern("pdus")
+# A radio's small packets are left to gather for half a frame, within these limits. That is what
+# latency grows by at most; calls on every packet would cost more than the search itself.
+_GATHERING_S = (0.002, 0.005)
+_SMALL_CHUNK_SHARE = 0.75  # of a frame
 _RATE_TOLERANCE = 30e-6  # what synchronisation is built to absorb
 _LAST_MESSAGE_GRACE_S = 0.02
 
@@ -150,8 +153,8 @@ class _Publisher(Block):
         for frame in frames:
             if "pdus" in self._heard:
                 for packet in frame.packets:
-                    metadata = {"sequence": packet.sequence, "snr_db": frame.report.snr_db}
-                    self.publish("pdus", pdu(metadata, bytes(packet.payload)))
+                    message = packet_pdu(packet.sequence, frame.report.snr_db, packet.payload)
+                    self.gateway.message_port_pub(_PDUS, message)
             if "reports" in self._heard:
                 self.publish("reports", frame.report.to_dict() | vars(self._modem.counters))
             if "symbols" in self._heard and frame.symbols is not None:
@@ -185,6 +188,7 @@ class _Decoder(Block):
         self._commentary: Commentary | None = None
         self._is_stream_open = False
         self._frame_len = math.ceil(modem.grid.frame_duration_s * rate_hz)
+        self._gathering_s = float(np.clip(modem.grid.frame_duration_s / 2, *_GATHERING_S))
         self.add_outputs("end")
         self.enlarge_input(buffer_len(self._frame_len))
 
@@ -216,23 +220,25 @@ class _Decoder(Block):
 
     def process(self, items: np.ndarray, out: np.ndarray) -> int:
         self.is_decoding = self._is_stream_open = True
+        due_s = time.monotonic() + self._gathering_s
         samples = self.new_items(items)
         fresh = samples[self._held :]
         self._feed(fresh, self.nitems_read(0) + self._held)
+        self.consume(0, len(samples) - 1)
         if len(fresh) < _SMALL_CHUNK_SHARE * self._frame_len:
-            # Waiting lets a radio's small packets gather into one call.
-            if self._modem.busy:
-                self._publisher.deliver(self._modem.poll(_POLL_S))
-            elif len(fresh):
-                time.sleep(_POLL_S)
+            self._deliver_until(due_s)
         # The scheduler calls again only while there is input, so one sample (already fed) stays
         # in the buffer until the workers' frames are out.
         self._held = int(self._modem.busy)
-        if not self._held:
-            self._publisher.deliver(self._modem.poll(0))
-        self.consume(0, len(samples) - self._held)
+        self.consume(0, 1 - self._held)
         self._report_shedding()
         return 0
+
+    def _deliver_until(self, due_s: float) -> None:
+        while (left_s := due_s - time.monotonic()) > 0:
+            if not self._modem.busy:
+                return time.sleep(left_s)
+            self._publisher.deliver(self._modem.poll(left_s))
 
     def stop(self) -> bool:
         if self._commentary:
@@ -273,10 +279,11 @@ class _Decoder(Block):
 
     def _feed(self, samples: np.ndarray, first: int) -> None:
         end = first + len(samples)
-        for tag in self.get_tags_in_range(0, first, end, RX_RATE):
+        tags = self.get_tags_in_range(0, first, end)
+        for tag in _with_key(tags, RX_RATE):
             self._check_rate(tag)
         fed = 0
-        for tag in sorted(self.get_tags_in_range(0, first, end, RX_TIME), key=lambda t: t.offset):
+        for tag in _with_key(tags, RX_TIME):
             lost = self._samples_lost(tag)
             if lost > 0:
                 self._decode(samples[fed : tag.offset - first])
@@ -320,3 +327,7 @@ class _Decoder(Block):
                 shed,
                 hurried,
             )
+
+
+def _with_key(tags: list[Any], key: Any) -> list[Any]:
+    return sorted((tag for tag in tags if pmt.eq(tag.key, key)), key=lambda tag: tag.offset)

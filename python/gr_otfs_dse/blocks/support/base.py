@@ -11,6 +11,7 @@ import pmt
 from gnuradio import gr
 from numpy.typing import DTypeLike
 
+from .gateway import items_at, keep_thread_state, release_thread_state
 from .lifetime import KeptByFlowgraph, untie_when_freed
 from .messages import to_pmt
 
@@ -34,6 +35,7 @@ class Block(KeptByFlowgraph, gr.basic_block):
         self.error: Exception | None = None
         self._warned_at: dict[str, float] = {}
         self._buffers: Any = None
+        self._in_type, self._out_type = np.dtype(in_type), np.dtype(out_type)
         self._enlarged_len, self._is_lead_doubtful = 1, False
 
     def process(self, items: np.ndarray, out: np.ndarray) -> int:
@@ -51,6 +53,7 @@ class Block(KeptByFlowgraph, gr.basic_block):
         return super().to_basic_block()
 
     def start(self) -> bool:
+        keep_thread_state()
         # lock() and unlock() also come through here, with the same buffers.
         if self.detail() is not self._buffers:
             self._buffers, self.error = self.detail(), None
@@ -68,12 +71,20 @@ class Block(KeptByFlowgraph, gr.basic_block):
     def stop(self) -> bool:
         if self._enlarged_len > 1:
             self.set_history(self._enlarged_len)
+        release_thread_state()
         return True
 
     @property
     def has_ended(self) -> bool:
         """Whether the block's stream has run out; stopping the flowgraph does not count."""
         return self.detail().done()
+
+    def handle_general_work(self, room: int, counts: list[int], inputs: list, outputs: list) -> int:
+        """In place of GNU Radio's own, which defines a class for each buffer at every call."""
+        return self.general_work(
+            [items_at(pointer, self._in_type, counts[0]) for pointer in inputs],
+            [items_at(pointer, self._out_type, room) for pointer in outputs],
+        )
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         if self._is_lead_doubtful:  # a block that joins a locked flowgraph gets no zeros either
@@ -133,7 +144,7 @@ class Block(KeptByFlowgraph, gr.basic_block):
         return not pmt.is_null(self.message_subscribers(pmt.intern(port)))
 
     def publish(self, port: str, value: Any) -> None:
-        self.message_port_pub(pmt.intern(port), to_pmt(value))
+        self.gateway.message_port_pub(pmt.intern(port), to_pmt(value))
 
     def enlarge_input(self, item_count: int) -> None:
         """Have the block upstream offer `item_count` items at once. Read with `new_items`."""

@@ -1,21 +1,18 @@
 """Python values to and from PMTs, fast enough for whole frames."""
 
-import ctypes
+import struct
 from typing import Any
 
 import numpy as np
 import pmt
 
+from .gateway import memory_at
+
 _VECTOR_KINDS = {"u8": np.uint8, "f32": np.float32, "f64": np.float64, "s32": np.int32}
 _VECTOR_KINDS |= {"c32": np.complex64, "c64": np.complex128}
 _KIND_OF_TYPE = {np.dtype(dtype): kind for kind, dtype in _VECTOR_KINDS.items()}
-_capsule_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
-_writable_view = ctypes.PYFUNCTYPE(
-    ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_int
-)(("PyMemoryView_FromMemory", ctypes.pythonapi))
-_PYBUF_WRITE = 0x200
+# PMT's serial form of a pair: the dictionary {sequence: int64, snr_db: double} and bytes.
+_PACKET_HEAD = struct.Struct(">15sq12sd3sI2s")
 _SCALARS = {float: pmt.from_double, int: pmt.from_long, bool: pmt.from_bool, str: pmt.intern}
 
 
@@ -23,8 +20,7 @@ def _memory_of(vector: Any) -> memoryview:
     # pmt converts vectors element by element, which takes 10 ms for a frame.
     if pmt.length(vector) == 0:
         return memoryview(bytearray())
-    address = _capsule_address(pmt.blob_data(vector), None)
-    return _writable_view(address, pmt.blob_length(vector), _PYBUF_WRITE)
+    return memory_at(pmt.blob_data(vector), pmt.blob_length(vector))
 
 
 def _vector_from(array: np.ndarray) -> Any:
@@ -76,6 +72,13 @@ def from_pmt(value: Any) -> Any:
 
 def pdu(metadata: dict[str, Any], contents: bytes | np.ndarray) -> Any:
     return pmt.cons(to_pmt(metadata), to_pmt(contents))
+
+
+def packet_pdu(sequence: int, snr_db: float, payload: bytes) -> Any:
+    """`pdu({"sequence": ..., "snr_db": ...}, payload)` in one call to PMT instead of fifteen."""
+    first, second = b"\7\t\7\2\0\x08sequence\r", b"\t\7\2\0\6snr_db\4"
+    head = _PACKET_HEAD.pack(first, sequence, second, snr_db, b"\6\n\0", len(payload), b"\1\0")
+    return pmt.deserialize_str(head + payload)
 
 
 def seconds_from(time: Any) -> tuple[int, float]:

@@ -92,6 +92,14 @@ def test_link_display_shows_the_latest_report_and_counts_failures():
     assert expected.items() <= shown.items() and shown["Clock offset"] == "-"
 
 
+def test_link_display_shows_interference_and_speed():
+    seen = {"interference_db": 19.6, "interference_low_hz": -5e5, "interference_high_hz": 1.25e6}
+    report = FrameReport(0, 1, erased_share=0.062, speed_m_s=-1.5, **seen).to_dict()
+    shown = shown_values(after(blocks.LinkDisplay(), "reports", [report | vars(Counters())]).widget)
+    expected = {"Interference": "+20 dB", "Its band": "-0.5 to +1.25 MHz", "Erased": "6.2%"}
+    assert expected.items() <= shown.items() and shown["Speed"] == "-1.50 m/s"
+
+
 def test_link_display_shows_the_share_delivered():
     display = after(blocks.LinkDisplay(), "sent", [1])
     after(after(display, "sent", [1] * 4), "received", [1] * 3)

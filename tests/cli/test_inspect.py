@@ -28,6 +28,21 @@ def test_it_reports_what_the_channel_did(otfs_dse, content):
     assert result.status == 0 and imread("otfs-inspect.png").std() > 0.1
 
 
+def test_interference_is_named_and_outlined(otfs_dse, content):
+    def red_pixels():
+        red, green, blue = np.moveaxis(imread("otfs-inspect.png")[:500, :700, :3], -1, 0)
+        return np.count_nonzero((red > 0.6) & (green < 0.3) & (blue < 0.3))
+
+    otfs_dse("tx in -o a.sigmf-meta --preset narrow")
+    assert "Interference" not in otfs_dse("inspect a.sigmf-meta").out and red_pixels() == 0
+    tone = "--interferer tone --interferer-level 20 --interferer-offset 300e3"
+    otfs_dse(f"channel a.sigmf-meta -o b.sigmf-meta --snr 25 {tone}")
+    assert "Interference: in 10 of 10 frames" in otfs_dse("inspect b.sigmf-meta").out
+    assert red_pixels() > 200
+    *frames, _ = otfs_dse("inspect b.sigmf-meta --json --no-picture").rows
+    assert all(f["interference_low_hz"] < 300e3 < f["interference_high_hz"] for f in frames)
+
+
 @pytest.mark.parametrize("samples", [[], [np.nan] * 999, [np.inf, 3e38] * 999])
 def test_a_useless_recording_still_gets_its_report(otfs_dse, samples):
     np.array(samples, np.complex64).tofile("r.cf32")

@@ -6,6 +6,7 @@ from typing import Any
 
 from PyQt5 import QtCore, QtWidgets
 
+from ..modem.interference_advice import band_text
 from .support.display import Display
 from .support.messages import from_pmt
 
@@ -22,6 +23,9 @@ _REPORT_ROWS = {
     "estimator": ("Estimator", "{}"),
     "carrier_offset_hz": ("Carrier offset", "{:,.0f} Hz"),
     "clock_offset_ppm": ("Clock offset", "{:.2f} ppm"),
+    "interference_db": ("Interference", "{:+.0f} dB"),
+    "interference_band": ("Its band", "{}"),
+    "erased_share": ("Erased", "{:.1%}"),
 }
 
 
@@ -52,7 +56,9 @@ class LinkDisplay(Display):
         if not (isinstance(report, dict) and "frames_found" in report):
             raise ValueError("it is not a report from the Receiver")
         self._frames_failed += not report["decoded"]
+        band_hz: list[Any] = [report.get(f"interference_{edge}_hz") for edge in ("low", "high")]
         self._report = report | {
+            "interference_band": None if None in band_hz else band_text(*band_hz),
             "frames_failed": self._frames_failed,
             "path_count": len(report["paths"]),
         }
@@ -85,7 +91,9 @@ class LinkDisplay(Display):
     def _draw_report(self, report: dict[str, Any]) -> None:
         self._show("Status", "last frame " + ("decoded" if report["decoded"] else "failed"))
         for key, (label, form) in _REPORT_ROWS.items():
-            self._show(label, "-" if report[key] is None else form.format(report[key]))
+            self._show(label, "-" if report.get(key) is None else form.format(report[key]))
+        if report.get("speed_m_s") is not None:
+            self._show("Speed", f"{report['speed_m_s']:+.2f} m/s")
 
     def _show(self, label: str, text: str) -> None:
         if label not in self._values:

@@ -5,6 +5,7 @@ from pathlib import PurePath
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from .._arrays import RealArray
@@ -15,6 +16,7 @@ from ..waveform.qam import constellation
 
 _DYNAMIC_RANGE_DB = 45
 _PATHS_RINGED = 24
+_LEAST_MARK_SHARE = 0.012  # of the axis, on each side, so that an outline hides no tone
 _POINTS_SHOWN = 20_000
 
 
@@ -93,6 +95,21 @@ def draw_spectrogram(axes: Axes, power: RealArray, duration_s: float, rate_hz: f
     image = axes.imshow(level_db, origin="lower", aspect="auto", extent=extent, vmin=floor_db)
     axes.figure.colorbar(image, ax=axes, label="dBFS in a bin")
     axes.set(title="Spectrogram", xlabel="time (ms)", ylabel="frequency (MHz)")
+
+
+def mark_interference(axes: Axes, boxes: Sequence[tuple[float, float, float, float]]) -> None:
+    """Outline each (start s, stop s, low Hz, high Hz) on a spectrogram."""
+    if not (boxes and axes.images):
+        return
+    least_mhz = _LEAST_MARK_SHARE * np.ptp(axes.get_ylim())
+    corners = []
+    for start_s, stop_s, low_hz, high_hz in boxes:
+        left, right = start_s * 1e3, stop_s * 1e3
+        low, high = low_hz / 1e6 - least_mhz, high_hz / 1e6 + least_mhz
+        corners.append([(left, low), (right, low), (right, high), (left, high)])
+    marks = PolyCollection(corners, facecolors="none", edgecolors="red", linewidths=0.7)
+    axes.add_collection(marks, autolim=False)
+    axes.legend([marks], ["interference, by frame"], loc="lower right")
 
 
 def draw_frames(axes: Axes, frames: Sequence[tuple[float, float, bool]]) -> None:

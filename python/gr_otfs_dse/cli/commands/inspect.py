@@ -1,8 +1,8 @@
-"""Tell what is in a recording: level, frames, offsets, SNR, paths and files, with a picture.
+"""Tell what is in a recording: level, frames, offsets, paths, interference and files.
 
 otfs-dse inspect capture.sigmf-meta
 
-The exit status is 1 if no frame decodes.
+It also saves a picture. The exit status is 1 if no frame decodes.
 """
 
 import argparse
@@ -12,6 +12,7 @@ from collections import Counter
 from contextlib import suppress
 
 from ...framing.transfer import MAX_OTHER_FILES, FileIdentity, Piece
+from ...modem.interference_advice import band_text
 from ...modem.receiver import Receiver
 from ...modem.report import FrameReport, ReceivedFrame
 from ...recordings.playback import Playback
@@ -50,6 +51,10 @@ class _Contents:
         self.table: list[list[str]] = []
         self.history: list[tuple[float, float, bool]] = []
         self.pieces: Counter[FileIdentity] = Counter()
+        self.disturbed: list[tuple[float, float, float, float]] = []  # seconds, and hertz
+        self.most_erased: FrameReport | None = None
+        self.its_band_hz = (0.0, 0.0)
+        self.speeds_m_s: list[float] = []
 
     def add(self, frame: ReceivedFrame) -> None:
         report, start = frame.report, self._playback.samples_of(frame.report).start
@@ -59,11 +64,24 @@ class _Contents:
         self.history.append((start / self._playback.sample_rate_hz, report.snr_db, report.decoded))
         if len(self.table) < _FRAMES_LISTED:
             self.table.append([str(start), *_frame_cells(report)])
+        if report.speed_m_s is not None and report.header_ok:
+            self.speeds_m_s.append(report.speed_m_s)
+        self._note_interference(report)
         for packet in frame.packets:
             with suppress(ValueError):
                 identity = Piece.from_packet(packet.payload).identity
                 if identity in self.pieces or len(self.pieces) < MAX_OTHER_FILES:
                     self.pieces[identity] += 1
+
+    def _note_interference(self, report: FrameReport) -> None:
+        low_hz, high_hz = report.interference_low_hz, report.interference_high_hz
+        if low_hz is None or high_hz is None:
+            return
+        span, rate_hz = self._playback.samples_of(report), self._playback.sample_rate_hz
+        band_hz = low_hz + self._playback.offset_hz, high_hz + self._playback.offset_hz
+        self.disturbed.append((span.start / rate_hz, span.stop / rate_hz, *band_hz))
+        if self.most_erased is None or report.erased_share > self.most_erased.erased_share:
+            self.most_erased, self.its_band_hz = report, band_hz
 
 
 def run(args: argparse.Namespace) -> int:
@@ -123,6 +141,14 @@ def _describe_signal(out: Output, name: str, playback: Playback, survey: Survey)
 def _describe_contents(out: Output, contents: _Contents) -> None:
     for (checksum, size), count in contents.pieces.items():
         out.say(f"File {checksum}: {size:,} bytes, {count} pieces received")
+    if worst := contents.most_erased:
+        out.say(
+            f"Interference: in {len(contents.disturbed)} of {len(contents.history)} frames. At "
+            f"worst it erased {worst.erased_share:.1%} of one, {worst.interference_db:+.0f} dB "
+            f"over the signal at {band_text(*contents.its_band_hz)}."
+        )
+    if speeds := contents.speeds_m_s:
+        out.say(f"Speed of approach: {min(speeds):+.2f} to {max(speeds):+.2f} m/s")
     if contents.shown is None:
         return
     out.say()
@@ -160,6 +186,7 @@ def _save_picture(
     figure, axes = pictures.new_figure(one_line(name), rows=2)
     rate_hz = playback.sample_rate_hz
     pictures.draw_spectrogram(axes[0], survey.spectrogram(), survey.sample_count / rate_hz, rate_hz)
+    pictures.mark_interference(axes[0], contents.disturbed)
     pictures.draw_frames(axes[1], contents.history)
     pictures.draw_channel(axes[2], contents.shown)
     pictures.draw_constellation(axes[3], contents.shown)

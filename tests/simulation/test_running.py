@@ -4,6 +4,8 @@ import json
 import os
 import signal
 import socket
+import subprocess
+import sys
 
 import pytest
 from hypothesis import given, settings
@@ -147,3 +149,27 @@ def test_a_file_that_is_no_checkpoint_is_refused_and_kept(tmp_path, text, cause)
     with pytest.raises(ValueError, match=cause):
         otfs.sweep(**SWEEP, workers=1, checkpoint=tmp_path / "file")
     assert (tmp_path / "file").read_text() == text
+
+
+def test_a_scheduler_without_the_package_is_named_in_one_sentence(tmp_path):
+    pytest.importorskip("distributed")
+    code = """
+import asyncio, sys, distributed
+sys.modules["gr_otfs_dse"] = None
+async def serve():
+    async with distributed.Scheduler(
+        host="127.0.0.1", port=0, dashboard_address="127.0.0.1:0", dashboard=False
+    ) as scheduler, distributed.Worker(
+        scheduler.address, host="127.0.0.1", dashboard_address="127.0.0.1:0", local_directory="."
+    ):
+        print(scheduler.address, flush=True)
+        await asyncio.sleep(300)
+asyncio.run(serve())
+"""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
+    with subprocess.Popen([sys.executable, "-c", code], cwd=tmp_path, **pipes) as cluster:
+        try:
+            with pytest.raises(OSError, match="on the scheduler and 1 of the workers: install"):
+                otfs.sweep(**SWEEP, scheduler=cluster.stdout.readline().strip())
+        finally:
+            cluster.kill()

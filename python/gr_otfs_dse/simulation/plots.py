@@ -4,9 +4,12 @@ import itertools
 import os
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from .._files import FileName, atomic_output
+from ..channel.profiles import SETTING_RANGES
+from ..waveform.grid import Grid
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,6 +47,8 @@ _CHOICES: tuple[str, ...] = (
     "code_rate",
 )
 _CHOICES += ("interferer",)
+# These tell rows apart only where nothing above does, and are shown by their names.
+_DETAILS = (*SETTING_RANGES, *(field.name for field in fields(Grid)[2:]))
 _DASHES = ("-", "--", ":", "-.")
 _MARKERS = "os^vDPX*"
 
@@ -57,6 +62,7 @@ def varying_settings(rows: Rows) -> list[str]:
     noise = sorted(("ebn0_db", "snr_db", "pilot_snr_db"), key=lambda name: _oddness(rows, name))
     order = [*_CHOICES, "speed_kmh", "delay_bins", "doppler_bins", *noise]
     order += [name for name in _NUMBERS if name.startswith("interferer")]
+    order += _DETAILS
     chosen = [name for name in order if distinct([name]) > 1]
     for name in reversed(chosen[:]):
         others = [other for other in chosen if other != name]
@@ -71,8 +77,10 @@ def _oddness(rows: Rows, name: str) -> int:
 
 
 def _words(row: Mapping[str, Any], name: str) -> str:
-    if row[name] is None:
+    if row.get(name) is None:
         return ""
+    if name in _DETAILS:
+        return f"{name} {row[name] if isinstance(row[name], str) else format(row[name], 'g')}"
     if name in _NUMBERS:
         return _NUMBERS[name][1].format(row[name])
     if name in ("waveform", "modulation"):

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 from .._checks import one_of, real_number, whole_number
 from ..channel.interferer import Interferer, checked_interferers
@@ -12,16 +14,17 @@ from ..channel.profiles import SETTING_RANGES, ChannelProfile, checked_profile, 
 from ..detection.table import DETECTORS, chosen_detector
 from ..estimation.channel import Estimator
 from ..estimation.table import ESTIMATORS
-from ..framing.format import CODE_RATES, MAX_PACKET_BYTES, Scheme
+from ..framing.format import CODE_RATES, MAX_PACKET_BYTES, Scheme, header_codeword
 from ..plugins.own_function import OwnFunction, name_or_function
 from ..waveform.grid import Grid, checked_grid
 from ..waveform.pilots import pilot_layout
-from ..waveform.qam import MODULATIONS
+from ..waveform.qam import MODULATIONS, modulation_name
 
 MODELS = ("ideal", "sampled", "modem")
 WAVEFORMS = ("otfs", "ofdm")
 PAPER_PILOT_SNR_DB = 45.0
 DEFAULT_PACKET_BYTES = 1000
+_RATE_ROUNDING = 0.007  # two decimals name a rate: 0.33, 0.66, 0.67, 0.83
 
 NO_DETECTOR = "none"
 # These are told the true channel, so they are no estimators of the table. Each has its models.
@@ -54,6 +57,31 @@ def detector_fits(detector: str | OwnFunction, model: str, waveform: str = "otfs
     if detector == NO_DETECTOR:
         return model != "modem"
     return waveform == "otfs" or chosen_detector(detector)[1].ofdm
+
+
+def code_rate_name(rate: str | float) -> str:
+    """The entry of CODE_RATES that `rate` spells: "1/2", 0.5 or "0.50"; 1 is "uncoded"."""
+    for name in CODE_RATES:
+        with suppress(TypeError, ValueError, ArithmeticError):
+            if abs(Fraction(rate) - Fraction(name.replace("uncoded", "1"))) < _RATE_ROUNDING:
+                return name
+    return one_of("code_rate", rate, CODE_RATES)
+
+
+class BpskScheme(Scheme):
+    """For simulations only: the air format has no number for BPSK."""
+
+    def __post_init__(self) -> None:
+        pass
+
+    @property
+    def in_pairs(self) -> Scheme:
+        """Two of its cells carry what one cell of this scheme does."""
+        return Scheme("qpsk", self.code_rate)
+
+    @property
+    def info_bits_per_cell(self) -> Fraction:
+        return self.in_pairs.info_bits_per_cell / 2
 
 
 class NoSuchReceiver(ValueError):
@@ -122,6 +150,9 @@ class Point:
                 raise NoSuchReceiver(
                     f"{waveform} in model {model} has no {kind} {part}, only {known}"
                 )
+        modulation = modulation_name(self.modulation)
+        if model == "modem" and modulation not in MODULATIONS:
+            raise NoSuchReceiver(f"model modem has no {modulation}, only {', '.join(MODULATIONS)}")
         refinable = model == "sampled" and detector != NO_DETECTOR and estimator not in PERFECT
         refinable = refinable and Estimator(estimator).can_refine
         usually_refined = refinable and (
@@ -132,8 +163,10 @@ class Point:
             waveform=waveform,
             estimator=estimator,
             detector=detector,
-            modulation=one_of("modulation", self.modulation, MODULATIONS),
-            code_rate=one_of("code_rate", self.code_rate or usual_rate, CODE_RATES),
+            modulation=modulation,
+            code_rate=code_rate_name(
+                usual_rate if self.code_rate in (None, "") else self.code_rate
+            ),
             refine=refinable and (usually_refined if self.refine is None else bool(self.refine)),
         )
 
@@ -144,10 +177,21 @@ class Point:
             grid = Grid(*grid.shape, *numerology, prefix="none", pilot="frame")
         if self.waveform == "ofdm" and grid.prefix != "symbol":
             raise ValueError(f"waveform ofdm needs prefix symbol, not {grid.prefix}")
+        if self.waveform == "ofdm" and pilot_layout(grid).doppler_guard is not None:
+            raise ValueError("waveform ofdm has no Doppler guard: leave guard_doppler_bins out")
+        if self.model == "modem":
+            header_codeword(grid)  # refuses a grid that the modem cannot use
         self._set(grid=grid)
 
     def _settle_channel(self) -> None:
         self._set(unit_power=bool(self.unit_power), squint=bool(self.squint))
+        if isinstance(described := self.channel, ChannelProfile):
+            settings = {**described.settings, **dict(self.channel_settings)}
+            self._set(
+                channel=described.name,
+                speed_kmh=described.speed_kmh if self.speed_kmh is None else self.speed_kmh,
+                channel_settings=tuple(settings.items()),
+            )
         if not isinstance(self.channel, str):
             paths = checked_paths(self.channel)
             if self.channel_settings or self.speed_kmh is not None:
@@ -236,7 +280,8 @@ class Point:
 
     @property
     def scheme(self) -> Scheme:
-        return Scheme(self.modulation, self.code_rate)
+        kind = BpskScheme if self.modulation == "bpsk" else Scheme
+        return kind(self.modulation, self.code_rate)
 
     @property
     def own_functions(self) -> list[OwnFunction]:

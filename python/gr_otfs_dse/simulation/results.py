@@ -9,11 +9,14 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
+
 from .._files import FileName, atomic_output, check_output
 from ..channel.interferer import Interferer
 from ..channel.path import SPEED_OF_LIGHT_M_S
 from ..waveform.grid import stored_fields
 from ..waveform.pilots import pilot_layout
+from .array_files import mat_bytes
 from .plots import PICTURE_SUFFIXES, save_figure, sweep_figure
 from .point import Point
 from .tally import Tally
@@ -21,7 +24,7 @@ from .tally import Tally
 Row = dict[str, Any]
 FORMAT = "gr-otfs-dse sweep results"
 VERSION = 1
-SUFFIXES = (".csv", ".json", *PICTURE_SUFFIXES)
+SUFFIXES = (".csv", ".json", ".mat", *PICTURE_SUFFIXES)
 
 
 def result_row(point: Point, tally: Tally, crowded: bool = False) -> Row:
@@ -70,13 +73,29 @@ def checked_suffix(file: FileName) -> str:
     return suffix
 
 
+def _columns(rows: Sequence[Row]) -> dict[str, Any]:
+    """A variable for each field: a cell array of text, or doubles with NaN for None."""
+    columns: dict[str, Any] = {"file_format": FORMAT, "format_version": float(VERSION)}
+    for name in dict.fromkeys(name for row in rows for name in row):
+        values = [row.get(name) for row in rows]
+        if any(isinstance(value, str) for value in values):
+            columns[name] = np.array([value or "" for value in values], object)
+        else:
+            columns[name] = np.array(values, float)
+    return columns
+
+
 def save_results(rows: Sequence[Row], file: FileName) -> None:
-    """Write the rows of `sweep` as CSV, as JSON or as a plot, by the ending of `file`."""
+    """Write the rows of `sweep` as CSV, JSON, MAT or a plot, by the ending of `file`."""
     suffix = checked_suffix(file)
     if not rows:
         raise ValueError("there are no rows to save")
     if suffix in PICTURE_SUFFIXES:
         save_figure(sweep_figure(rows), file)
+        return
+    if suffix == ".mat":
+        with atomic_output(file) as output:
+            output.write(mat_bytes(_columns(rows)))
         return
     text = io.StringIO()
     if suffix == ".json":

@@ -11,8 +11,10 @@ from .._files import FileName
 from ..channel.ideal_assumptions import AssumptionWarning, warn_outside_ideal_pulses
 from ..channel.interferer import Interferer
 from ..channel.path import Path, max_doppler_hz
+from ..channel.profiles import ChannelProfile
 from ..plugins.own_function import OwnFunction, Part, name_or_function
 from ..waveform.grid import Grid
+from .ignored import warn_of_ignored
 from .links.channel_warnings import warn_of_channels
 from .point import DEFAULT_PACKET_BYTES, NoSuchReceiver, Point, detector_names, estimator_names
 from .results import Row, result_row
@@ -35,9 +37,9 @@ def sweep(
     estimator: OneOrMore[Part] | None = None,
     detector: OneOrMore[Part] | None = None,
     modulation: OneOrMore[str] = "16qam",
-    code_rate: OneOrMore[str] | None = None,
+    code_rate: OneOrMore[str | float] | None = None,
     grid: OneOrMore[Grid] | None = None,
-    channel: OneOrMore[str] | Sequence[Path] = "paper",
+    channel: OneOrMore[str | ChannelProfile] | Sequence[Path] = "paper",
     speed_kmh: OneOrMore[float] | None = None,
     interferer: OneOrMore[Interferer | str | None] = None,
     pilot_snr_db: OneOrMore[float] | None = None,
@@ -66,7 +68,7 @@ def sweep(
             blind "modem".
         estimator, detector: Names from docs/parts.md, or your own functions. Their defaults, and
             that of `code_rate`, depend on the model.
-        channel: Names of emulator profiles, or one list of `Path`.
+        channel: Names of emulator profiles, `channel_profile` objects, or one list of `Path`.
         speed_kmh: For a profile. Default 500.
         interferer: An `Interferer` or a kind's name, for "sampled" and "modem".
         pilot_snr_db: |x_p|^2 / sigma^2. Default 45 for "ideal", otherwise the grid's own pilot.
@@ -110,6 +112,7 @@ def sweep(
     )
     _warn_outside_the_paper(points)
     warn_of_channels(points, speed_given=speed_kmh is not None)
+    warn_of_ignored(points, _values("grid", grid), refine, errors)
     tallies = run_points(
         dict.fromkeys(points, rule),
         workers=workers,

@@ -76,7 +76,28 @@ def cluster_workers(address: str) -> Iterator[tuple[Executor, int]]:
         threads = sum(client.nthreads().values())
         if not threads:
             raise OSError(f"the Dask scheduler at {address} has no workers")
+        _check_installed(client, address)
         try:
             yield client.get_executor(pure=False), 2 * threads
         except (distributed.KilledWorker, distributed.CancelledError) as error:
             raise OSError(f"the Dask cluster at {address} lost the sweep: {error}") from error
+
+
+def _check_installed(client: Any, address: str) -> None:
+    """The scheduler unpickles each task too, so it needs the package as the workers do."""
+
+    def is_missing() -> bool:  # local, so that it travels by value
+        try:
+            __import__("gr_otfs_dse.simulation")
+        except ImportError:
+            return True
+        return False
+
+    lacking = ["the scheduler"] if client.run_on_scheduler(is_missing) else []
+    if count := sum(client.run(is_missing).values()):
+        lacking.append(f"{count} of the workers")
+    if lacking:
+        raise OSError(
+            f"the Dask cluster at {address} cannot import gr_otfs_dse on {' and '.join(lacking)}: "
+            "install gr-otfs-dse[cluster] for the scheduler and every worker"
+        )

@@ -1,7 +1,8 @@
 """Measure bit errors, packet errors and NMSE by Monte Carlo simulation.
 
 An option shown with ... takes several values, and every combination is run on the same random
-draws. An interrupted sweep goes on when the same command is given again.
+draws. Numbers may be written 0 5 10, 0,5,10 or 0:5:10. An interrupted sweep goes on when the same
+command is given again.
 
   otfs-dse sweep --model ideal --estimator omp threshold --ebn0 10 15 20 25 -o ber.png
   otfs-dse sweep --waveform otfs ofdm --speed 0 250 500 --ebn0 18 -o speeds.csv
@@ -21,12 +22,13 @@ from ...simulation.point import (
     DEFAULT_PACKET_BYTES,
     MODELS,
     WAVEFORMS,
+    code_rate_name,
     detector_names,
     estimator_names,
 )
 from ...simulation.results import SUFFIXES, Row, checked_suffix, save_results
 from ...simulation.sweeps import DEFAULT_FRAMES, sweep
-from ...waveform.qam import MODULATIONS
+from ...waveform.qam import ALPHABETS
 from ..options import parts
 from ..options.channel import (
     add_channel_options,
@@ -34,9 +36,9 @@ from ..options.channel import (
     channel_from,
     interferers_from,
 )
-from ..options.common import add_grid_options, choice, count, decibels, grid_from, kmh
+from ..options.common import add_grid_options, choice, count, decibels, grid_from, kmh, several
 from ..options.running import add_running_options, running
-from ..output import Output
+from ..output import Output, warn
 
 _PASSED_IF_GIVEN = (
     *("model", "waveform", "estimator", "detector", "modulation", "code_rate", "refine"),
@@ -57,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add(flag, nargs="+", metavar="NAME", help=listed, **choice(names))
 
     def add_numbers(flag: str, name: str, kind: Any, unit: str, text: str) -> None:
-        add(flag, nargs="+", dest=name, type=kind, metavar=unit, help=text)
+        add(flag, dest=name, metavar=unit, help=text, **several(kind))
 
     add_choices("--model", MODELS, "sampled")
     add_choices("--waveform", WAVEFORMS, "otfs")
@@ -66,8 +68,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--detector", detector_names(), "lmmse; one-tap for ideal; iterative for modem"),
     ):
         add(flag, nargs="+", help=parts.listed(names, default), **parts.part_choice(names))
-    add_choices("--modulation", MODULATIONS, "16qam")
-    add_choices("--code-rate", CODE_RATES, "uncoded; 1/2 for modem")
+    add_choices("--modulation", ALPHABETS, "16qam")
+    rates = f"{', '.join(CODE_RATES)}, or as 0.5 (default: uncoded; 1/2 for modem)"
+    add("--code-rate", nargs="+", type=_code_rate, choices=CODE_RATES, metavar="RATE", help=rates)
     add_numbers("--ebn0", "ebn0_db", decibels, "DB", "without pilot and prefix (default: 20)")
     add_numbers("--snr", "snr_db", decibels, "DB", "inside the occupied band, in place of --ebn0")
     add_numbers("--pilot-snr", "pilot_snr_db", decibels, "DB", "default: the grid's; 45 for ideal")
@@ -98,6 +101,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_running_options(parser)
 
 
+def _code_rate(text: str) -> str:
+    try:
+        return code_rate_name(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
 def run(args: argparse.Namespace) -> int:
     inputs = [args.paths] if args.paths else []
     if args.checkpoint:
@@ -108,6 +118,10 @@ def run(args: argparse.Namespace) -> int:
         check_output(file, inputs)
     if args.ebn0_db and args.snr_db:
         raise ValueError("give --ebn0 or --snr, not both")
+    if set(args.model or ()) == {"ideal"}:
+        for name in ("fft_len", "prefix", "prefix_len", "pilot"):
+            if getattr(args, name) is not None:
+                warn(f"model ideal ignores --{name.replace('_', '-')}: it sends no samples")
     settings = sweep_settings(args)
     with running(args, "sweep") as how:
         rows = sweep(**settings, **how)
@@ -123,17 +137,27 @@ def sweep_settings(args: argparse.Namespace) -> dict[str, Any]:
     def with_one(**values: Any) -> argparse.Namespace:
         return argparse.Namespace(**(vars(args) | values))
 
-    def given(names: Iterable[str]) -> dict[str, Any]:
-        return {name: value for name in names if (value := getattr(args, name)) is not None}
-
     sizes = itertools.product(args.doppler_bins or [None], args.delay_bins or [None])
-    channel = channel_from(with_one(speed_kmh=0.0 if args.speed_kmh else None))  # sweep checks them
-    return given(_PASSED_IF_GIVEN) | {
+    return {
+        **_given(args, _PASSED_IF_GIVEN),
+        **channel_keywords(args),
         "grid": [grid_from(with_one(doppler_bins=n, delay_bins=m)) for n, m in sizes],
-        "channel": channel.name if isinstance(channel, ChannelProfile) else channel,
         "interferer": interferers_from(args),
-        "channel_settings": given(SETTING_RANGES),
     }
+
+
+def channel_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """`channel` and `channel_settings`. The speeds are checked with each point."""
+    one_speed = {"speed_kmh": 0.0 if args.speed_kmh else None}
+    channel = channel_from(argparse.Namespace(**(vars(args) | one_speed)))
+    return {
+        "channel": channel.name if isinstance(channel, ChannelProfile) else channel,
+        "channel_settings": _given(args, SETTING_RANGES),
+    }
+
+
+def _given(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(args, name)) is not None}
 
 
 def _print(rows: list[Row], out: Output) -> None:
@@ -146,7 +170,7 @@ def _print(rows: list[Row], out: Output) -> None:
     timed = any(row["goodput_bps"] is not None for row in rows)
 
     def cells(row: Row) -> list[str]:
-        line = [_setting(row[name]) for name in settings]
+        line = [_setting(row.get(name)) for name in settings]
         line.append(str(row["frames"]))
         for name in measures:
             line.append(_scientific(row[name]))

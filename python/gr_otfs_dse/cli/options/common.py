@@ -5,6 +5,7 @@ import dataclasses
 import math
 import re
 from collections.abc import Callable, Iterable
+from typing import Any
 
 from ..._checks import one_of
 from ...waveform.grid import PILOTS, PREFIXES, PRESETS, Grid
@@ -12,6 +13,7 @@ from ...waveform.qam import OTHER_NAMES
 
 _EXPONENTS = {"n": -9, "u": -6, "\u00b5": -6, "\u03bc": -6, "m": -3, "": 0}
 _EXPONENTS |= {"k": 3, "K": 3, "M": 6, "G": 9, "g": 9}
+_MAX_RANGE_LEN = 10_000
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[eE]([-+]?\d{1,3}))?\s*(.*)")
 
 
@@ -63,6 +65,30 @@ def positive(kind: Callable[[str], float]) -> Callable[[str], float]:
         return value
 
     return parse
+
+
+def several(kind: Callable[[str], float]) -> dict:
+    """`add_argument` keywords for values of `kind` given as 0 5 10, as 0,5,10 or as 0:5:10."""
+
+    def spanned(text: str) -> list[float]:
+        first, *rest = map(kind, text.split(":"))
+        if not rest:
+            return [first]
+        step, last = rest[0] if len(rest) == 2 else 1, rest[-1]
+        if len(rest) > 2 or not step or not 0 <= (last - first) / step < _MAX_RANGE_LEN:
+            raise argparse.ArgumentTypeError(
+                f"expected FIRST:STEP:LAST with 1 to {_MAX_RANGE_LEN} values, not {text!r}"
+            )
+        return [round(first + step * i, 12) for i in range(int((last - first) / step + 1e-9) + 1)]
+
+    def parse(text: str) -> list[float]:
+        return [value for part in text.strip("[],").split(",") for value in spanned(part)]
+
+    class Flatten(argparse.Action):
+        def __call__(self, _: Any, args: Any, lists: Any, flag: Any = None) -> None:
+            setattr(args, self.dest, [value for values in lists for value in values])
+
+    return {"nargs": "+", "type": parse, "action": Flatten}
 
 
 def choice(choices: Iterable[str]) -> dict:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +25,33 @@ from .ofdm import OfdmReceiver, ofdm_layout
 from .payload import Payload
 
 
+class Frame(NamedTuple):
+    """One draw in full. The grids are [N, M] delay-Doppler cells."""
+
+    bits: ByteArray
+    sent: ComplexArray
+    received: ComplexArray
+    noise: ComplexArray
+    received_pilot: ComplexArray | None  # a pilot frame's
+    truth: ChannelEstimate  # with t = 0 at the data frame's first sample
+
+
 class SampledLink(Draw):
+    def frame(self, point: Point) -> Frame:
+        """What `run` gives an OTFS receiver, and what it hides from it."""
+        grid, payload = point.sent_grid, self.payload(point.scheme)
+        *pilot, received = map(sfft, self._received(point))
+        clean = sfft(self._arriving("otfs", point.scheme, grid)[-1])
+        truth = replace(self._truth(), noise_variance=point.noise_variance)
+        return Frame(
+            payload.bits,
+            pilot_layout(grid).place(payload.data),
+            received,
+            received - clean,
+            pilot[0] if pilot else None,
+            truth.advanced(grid.frame_duration_s, grid) if pilot else truth,
+        )
+
     def run(self, point: Point) -> Outcome:
         grid, payload = point.sent_grid, self.payload(point.scheme)
         frames = self._received(point)

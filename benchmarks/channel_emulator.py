@@ -1,6 +1,6 @@
-"""The channel emulator's speed on one core, beside GNU Radio's selective_fading_model."""
+"""The emulator's speed in a flowgraph and outside, beside GNU Radio's selective_fading_model."""
 
-import statistics
+import tempfile
 import time
 from collections.abc import Callable
 
@@ -9,6 +9,7 @@ from gnuradio import blocks as stock
 from gnuradio import channels, gr
 
 from gr_otfs_dse import blocks
+from gr_otfs_dse.bench.flowgraphs import file_loop
 from gr_otfs_dse.channel.emulator import ChannelEmulator
 from gr_otfs_dse.channel.path import max_doppler_hz
 from gr_otfs_dse.channel.scenes.tap_tables import FIXED_TAPS
@@ -17,38 +18,47 @@ from gr_otfs_dse.waveform.grid import Grid
 GRID = Grid.preset("paper")
 SPEED_KMH = 500
 SAMPLES = np.exp(2j * np.pi * np.random.default_rng(0).random(1 << 16)).astype(np.complex64)
+RUN_LEN = 1 << 26
 ROUNDS = 5
 
 
-def median_ms_per_s(run: Callable[[], None], sample_count: int) -> float:
-    """Millions of samples for each second of processor time, over all threads."""
-    rates = []
-    for _ in range(ROUNDS):
-        start_s = time.process_time()
-        run()
-        rates.append(sample_count / (time.process_time() - start_s) / 1e6)
-    return statistics.median(rates)
+def ms_per_s(run: Callable[[], None], sample_count: int) -> float:
+    """Millions of samples for each second on the clock."""
+    start_s = time.perf_counter()
+    run()
+    return sample_count / (time.perf_counter() - start_s) / 1e6
 
 
-def library_rate(profile: str, chunk_count: int = 200) -> float:
-    emulator = ChannelEmulator(profile, GRID.sample_rate_hz, GRID.carrier_hz, snr_db=20)
+def library_rate(profile: str, signal_power: float | None) -> float:
+    emulator = ChannelEmulator(
+        profile, GRID.sample_rate_hz, GRID.carrier_hz, snr_db=20, signal_power=signal_power
+    )
 
     def run() -> None:
-        for _ in range(chunk_count):
+        for _ in range(RUN_LEN // len(SAMPLES)):
             emulator.process(SAMPLES)
 
-    return median_ms_per_s(run, chunk_count * len(SAMPLES))
+    return ms_per_s(run, RUN_LEN)
 
 
-def flowgraph_rate(make_block: Callable[[], object], sample_count: int) -> float:
-    def run() -> None:
+def flowgraph_rate(block: object, sample_count: int = RUN_LEN) -> float:
+    """With the flowgraph's start and end, and a source that takes its own share of the cores."""
+    with tempfile.NamedTemporaryFile() as file:
+        np.tile(SAMPLES, 16).tofile(file.name)
         flowgraph = gr.top_block()
-        source = stock.vector_source_c(SAMPLES, True)
-        head = stock.head(gr.sizeof_gr_complex, sample_count)
-        flowgraph.connect(source, head, make_block(), stock.null_sink(gr.sizeof_gr_complex))
-        flowgraph.run()
+        source = file_loop(file.name, sample_count)
+        flowgraph.connect(*source, block, stock.null_sink(gr.sizeof_gr_complex))
+        return ms_per_s(flowgraph.run, sample_count)
 
-    return median_ms_per_s(run, sample_count)
+
+def block_and_library(profile: str, signal_power: float | None) -> list[float]:
+    """Medians of the block's rate, the library's and their ratio, over runs that take turns."""
+    rounds = []
+    for _ in range(ROUNDS):
+        block = blocks.ChannelEmulator(GRID, profile, snr_db=20, signal_power=signal_power)
+        inside, outside = flowgraph_rate(block), library_rate(profile, signal_power)
+        rounds.append((inside, outside, inside / outside))
+    return list(np.median(rounds, axis=0))
 
 
 def stock_eva() -> object:
@@ -61,17 +71,19 @@ def stock_eva() -> object:
 
 
 def main() -> None:
-    print(f"{GRID.sample_rate_hz / 1e6:g} MS/s, {SPEED_KMH} km/h, noise on")
-    for profile in ("paper", "eva", "tdl-c", "hst-sfn", "leo"):
-        print(f"{profile:>8}, library:   {library_rate(profile):6.1f} MS/s")
+    print(f"{GRID.sample_rate_hz / 1e6:g} MS/s, {SPEED_KMH} km/h, noise on; MS/s by the clock")
     rates = {}
-    for profile in ("paper", "eva"):
-        rates[profile] = flowgraph_rate(
-            lambda name=profile: blocks.ChannelEmulator(GRID, name, SPEED_KMH, snr_db=20), 1 << 24
+    for profile, signal_power in ("paper", 1.0), ("paper", None), ("eva", 1.0):
+        rates[profile], outside, share = block_and_library(profile, signal_power)
+        power = "given" if signal_power else "measured"
+        print(
+            f"{profile:>8}, power {power:8}: block {rates[profile]:6.1f}, "
+            f"library {outside:6.1f}: {share:.0%}"
         )
-        print(f"{profile:>8}, flowgraph: {rates[profile]:6.1f} MS/s")
-    peer = flowgraph_rate(stock_eva, 1 << 17)
-    print(f"     eva, selective_fading_model: {peer:.2f} MS/s, 1/{rates['eva'] / peer:.0f} of ours")
+    for profile in ("tdl-c", "hst-sfn", "leo"):
+        print(f"{profile:>8}, library: {library_rate(profile, 1.0):6.1f}")
+    peer = flowgraph_rate(stock_eva(), 1 << 17)
+    print(f"     eva, selective_fading_model: {peer:.2f}, 1/{rates['eva'] / peer:.0f} of ours")
 
 
 if __name__ == "__main__":

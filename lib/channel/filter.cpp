@@ -208,6 +208,15 @@ HWY_NOINLINE void filter_piece(const float* rows, const Filter& filter, const fl
     }
 }
 
+// In a flowgraph both the input and the output were last in another core's cache. A prefetch never
+// faults, so the address may lie outside the array.
+void prefetch_piece(const Sample* samples, int64_t first) {
+    const uintptr_t address = reinterpret_cast<uintptr_t>(samples) + first * sizeof(Sample);
+    for (size_t byte = 0; byte < kPieceLen * sizeof(Sample); byte += 64) {
+        __builtin_prefetch(reinterpret_cast<const void*>(address + byte), 0, 2);
+    }
+}
+
 void add_rays_kernel(const std::vector<LocalRay>& rays, const Input& input, Span& span) {
     static thread_local Workspace kept;
     Workspace& work = kept;
@@ -231,6 +240,9 @@ void add_rays_kernel(const std::vector<LocalRay>& rays, const Input& input, Span
     for (int n = 0; n < span.end; n += kPieceLen, turned *= per_piece) {
         if (n < span.begin) continue;  // the carrier still turns, to round as in a whole span
         advance(work.by_node.data(), filter.row_len, n + kPieceLen, span.length, work.rows.data());
+        prefetch_piece(input.samples,
+                       span.start + span.length + n - filter.first_lag - input.start);
+        prefetch_piece(span.destination, n - span.begin);
         carrier.start = Sample(turned);
         const int at = history + n - span.begin;
         filter_piece(work.rows.data(), filter, work.real.data() + at, work.imag.data() + at,

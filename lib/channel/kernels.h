@@ -17,6 +17,8 @@ struct Span {
     int length;
     int begin;
     int end;
+    const Sample*
+        destination;  // of sample `begin`, so that it can be fetched while the filters run
     alignas(64) float real[kMaxSpanLen];
     alignas(64) float imag[kMaxSpanLen];
 };

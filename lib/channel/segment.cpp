@@ -172,6 +172,7 @@ void Segment::render(const Input& input, int64_t first, int64_t count, Sample* o
         span.start = start_ + offset;
         span.begin = from - from % kPieceLen;
         span.end = (to + kPieceLen - 1) / kPieceLen * kPieceLen;
+        span.destination = output;
         if (noise_.rms[0] > 0 || noise_.rms[1] > 0) {
             fill_noise(noise_.key, static_cast<float>(noise_.rms[0] + rms_slope * offset),
                        static_cast<float>(rms_slope), span);

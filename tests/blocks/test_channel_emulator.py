@@ -240,3 +240,29 @@ def test_paths_file_and_profile_settings(tmp_path):
 def test_bad_parameters_are_named(arguments, named):
     with pytest.raises(ValueError, match=named):
         ChannelEmulator(**{"grid": GRID, **arguments})
+
+
+def test_a_message_brings_in_an_interferer():
+    block = ChannelEmulator(GRID, "awgn", signal_power=1.0, interferer="burst")
+    block._settings.obey(pmt.to_pmt({"interferer": {"kind": "tone", "level_db": 20.0}}))
+    assert np.allclose(np.abs(Flowgraph(block, np.zeros(5000, np.complex64)).output()), 10)
+
+
+def test_a_channel_beyond_the_grid_is_reported_once(caplog):
+    block = ChannelEmulator(GRID, "tdl-c", delay_spread_s=5e-6)
+    Flowgraph(block, TONES.samples(100_000)).output()
+    assert caplog.text.count("prefix allows") == 1
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"profile": "leo", "speed_kmh": 100}, "no effect on profile leo"),
+        ({"profile": "eva", "k_factor_db": 3}, "k_factor_db has no effect on profile eva"),
+        ({"profile": "eva", "paths": [Path()]}, "profile eva has no effect"),
+        ({"paths": [Path()], "speed_kmh": 100}, "no effect on listed paths"),
+    ],
+)
+def test_a_setting_that_changes_nothing_is_warned_of(settings, words):
+    with pytest.warns(UserWarning, match=words):
+        ChannelEmulator(GRID, **settings)

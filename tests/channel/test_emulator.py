@@ -196,3 +196,21 @@ def test_bad_arguments_are_named(arguments, named):
 def test_bad_samples_are_refused(samples):
     with pytest.raises(ValueError, match="1-D array"):
         ChannelEmulator(channel_profile("awgn"), RATE_HZ, CARRIER_HZ).process(samples)
+
+
+@pytest.mark.parametrize("signal_power", [1.0, None])
+@pytest.mark.parametrize("name", ["far apart", "25 ppm both ways"])
+def test_long_chunks_are_read_in_place_but_neither_kept_nor_changed(name, signal_power):
+    def run(chunk_len):
+        emulator = ChannelEmulator(
+            CHANNELS[name], RATE_HZ, CARRIER_HZ, snr_db=20, signal_power=signal_power
+        )
+        parts = []
+        for chunk in np.split(TONES.samples(240_000), 240_000 // chunk_len):
+            buffer = chunk.copy()
+            parts.append(emulator.process(buffer))
+            assert np.array_equal(buffer, chunk)
+            buffer[:] = np.nan
+        return np.concatenate([*parts, emulator.flush()])
+
+    assert np.array_equal(run(4000), run(60_000))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pmt
 
+from .._arrays import keep_freed_memory
 from .._files import FileName
 from ..channel import emulator as link
 from ..channel.interferer import USUAL_LEVEL_DB, Interferers, checked_interferers
@@ -28,6 +29,7 @@ from .support.stage import grids_per_frame
 _NAME = "OTFS Channel Emulator"
 _END_OF_BURST = pmt.intern("tx_eob")
 _WAIT_S = 0.05
+_INPUT_SHARES = 4  # calls that the input buffer holds; with fewer, it and its writer take turns
 
 
 class ChannelEmulator(HierBlock):
@@ -151,9 +153,12 @@ class _Intake(Block):
         self.add_outputs("wake", "truth")
         self.on_message("control", settings.obey)
         self.on_sender_done(lambda _: None)  # the stream outlives whoever sends settings
-        self.enlarge_input(buffer_len(grid.frame_len))
+        room = buffer_len(_INPUT_SHARES * grid.frame_len)
+        self.enlarge_input(room)
+        self._most_at_once = room // _INPUT_SHARES
 
     def reset(self) -> None:
+        keep_freed_memory()
         self._settings.restart()
         self._outlet.clear()
         self._has_warned = False
@@ -167,15 +172,17 @@ class _Intake(Block):
         if not self._outlet.wait_for_room():
             return 0
         first = self.nitems_read(0)
-        samples = self.new_items(items)[: self._truth_interval - first % self._truth_interval]
+        samples = self.new_items(items)[: self._most_at_once]
+        if self._wants_truth:
+            samples = samples[: self._truth_interval - first % self._truth_interval]
         tags = self.get_tags_in_range(0, first, first + len(samples))
         burst_ends = [tag.offset for tag in tags if pmt.eq(tag.key, _END_OF_BURST)]
         if burst_ends:
             samples = samples[: min(burst_ends) + 1 - first]
         with self._settings.lock:
-            if first % self._truth_interval == 0:
-                for text in self._settings.new_misfits():
-                    self.warn(text)
+            for text in self._settings.new_misfits():
+                self.warn(text)
+            if self._wants_truth and first % self._truth_interval == 0:
                 self._report_truth()
             self._emulate(samples, [tag for tag in tags if tag.offset < first + len(samples)])
         self.consume(0, len(samples))
@@ -204,10 +211,15 @@ class _Intake(Block):
         # Long delays let the output run ahead, into places where tags have yet to go.
         self._outlet.accept(output, emulator.arrival_index(emulator.input_count))
 
+    @property
+    def _watches_drift(self) -> bool:
+        return self._settings.paths is not None and not self._has_warned
+
+    @property
+    def _wants_truth(self) -> bool:
+        return self._watches_drift or self.is_heard("truth")
+
     def _report_truth(self) -> None:
-        is_watched = self._settings.paths is not None and not self._has_warned
-        if not (is_watched or self.is_heard("truth")):
-            return
         emulator = self._settings.emulator
         arrival = emulator.arrival_index(emulator.input_count)
         time_s = arrival / emulator.sample_rate_hz
@@ -216,7 +228,7 @@ class _Intake(Block):
         truth = ChannelEstimate(paths, emulator.noise_variance, self._settings.squint)
         self.publish("truth", truth.to_dict() | {"start_sample": arrival, "time_s": time_s})
         spread_s = np.ptp([path.delay_s for path in paths])
-        if is_watched and spread_s > self._grid.max_delay_s:
+        if self._watches_drift and spread_s > self._grid.max_delay_s:
             self._has_warned = True
             if emulator.input_count:  # at the start, `new_misfits` has said so
                 self.warn(
@@ -231,7 +243,7 @@ class _Outlet(FrameOutlet):
 
     def __init__(self, grid: Grid) -> None:
         super().__init__(_NAME, None, np.complex64, grid.frame_len)
-        self._room = buffer_len(grid.frame_len)
+        self._room = 2 * buffer_len(grid.frame_len)
         self._drained = threading.Condition()
         self._tags: deque[tuple[int, Any]] = deque()
         self.on_message("wake", lambda _: None)
@@ -243,7 +255,7 @@ class _Outlet(FrameOutlet):
     def clear(self) -> None:
         self.waiting.clear()
         self._tags.clear()
-        self._allowed = self._sent = 0
+        self._accepted = self._allowed = self._sent = 0
         self._is_finished = False
 
     def wait_for_room(self) -> bool:
@@ -254,6 +266,7 @@ class _Outlet(FrameOutlet):
         """Queue `samples`, and let the stream go out up to sample `allowed`."""
         with self._drained:
             self.waiting.append(samples)
+            self._accepted += len(samples)
             self._allowed = max(self._allowed, allowed)
 
     def accept_tag(self, offset: int, tag: Any) -> None:
@@ -266,11 +279,15 @@ class _Outlet(FrameOutlet):
         with self._drained:
             while self._tags:
                 offset, tag = self._tags.popleft()
-                self.add_item_tag(0, max(offset, self._sent), tag.key, tag.value, tag.srcid)
-            count = self.drain(out[: self._ready_count()])
+                # GNU Radio's count starts again after lock() and unlock().
+                offset = self.nitems_written(0) + max(offset - self._sent, 0)
+                self.add_item_tag(0, offset, tag.key, tag.value, tag.srcid)
+            count = self._ready_count()
+        count = self.drain(out[:count])  # the intake need not wait for this copy
+        with self._drained:
             self._sent += count
             self._drained.notify()
         return WORK_DONE if self._is_finished and not count else count
 
     def _ready_count(self) -> int:
-        return min(sum(map(len, self.waiting)), self._allowed - self._sent)
+        return min(self._accepted, self._allowed) - self._sent

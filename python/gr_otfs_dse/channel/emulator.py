@@ -116,22 +116,22 @@ class ChannelEmulator:
         The count differs from the input's: interpolation looks 11 samples ahead, and a path that
         shortens reads its input faster than it writes.
         """
-        stream = self._take(samples, is_last=False)
+        stream, first = self._checked(samples, is_last=False), self._input.stop
+        reach = self._segment.max_lag - self._segment.min_lag if self._segment else 0
+        output = np.empty(len(stream) + _SPARE_OUTPUT_LEN, np.complex64)
+        # Once the output has passed the joint with the earlier input, the rest needs no copy.
+        self._input.append(stream[: _SPARE_HISTORY_LEN + reach + _SPARE_OUTPUT_LEN])
         if self._meter and not self._segment and self._input.stop < _FIRST_MEASUREMENT_LEN:
-            return np.empty(0, np.complex64)
-        output, filled = np.empty(len(stream) + _SPARE_OUTPUT_LEN, np.complex64), 0
-        while True:
-            segment = self._current_segment()
-            count = min(self._input.stop + segment.min_lag, self._segment_stop) - self._output_count
-            if count <= 0:
-                return output[:filled]
-            if filled + count > len(output):
-                output = np.resize(output, 2 * (filled + count))
-            filled += self._render(output[filled : filled + count])
+            return output[:0]
+        output, filled = self._render_settled(output, 0)
+        if self._input.stop < first + len(stream):
+            with self._input.extended(stream, first):
+                output, filled = self._render_settled(output, filled)
+        return output[:filled]
 
     def flush(self) -> ComplexArray:
         """Feed silence until the last echo is out, and return it. The stream may then go on."""
-        self._take(np.empty(0), is_last=True)
+        self._checked(np.empty(0), is_last=True)
         stop = self._input.stop
         tail = np.empty(0, np.complex64)
         while stop > self._flushed_count:
@@ -145,7 +145,8 @@ class ChannelEmulator:
 
     def apply(self, samples: ArrayLike) -> ComplexArray:
         """Return as many samples as given, as if silence followed. A next call goes on in time."""
-        stream = self._take(samples, is_last=True)
+        stream = self._checked(samples, is_last=True)
+        self._input.append(stream)
         output, filled = np.empty(len(stream), np.complex64), 0
         while filled < len(output):
             filled += self._render(output[filled:])
@@ -201,9 +202,8 @@ class ChannelEmulator:
         self._timeline.change_scene(self._change_time_s, scene)
         self._profile = _profile_of(channel)
 
-    def _take(self, samples: ArrayLike, is_last: bool) -> ComplexArray:
+    def _checked(self, samples: ArrayLike, is_last: bool) -> ComplexArray:
         stream = _as_stream(samples)
-        self._input.append(stream)
         is_used = self._snr_db is not None or self._interference
         if is_used and (complaint := self._power_check.complaint(stream, is_last)):
             warnings.warn(complaint, ChannelWarning, stacklevel=3)
@@ -225,6 +225,17 @@ class ChannelEmulator:
                 f"{MAX_LAG_SAMPLES} samples"
             )
         return scene, None
+
+    def _render_settled(self, output: ComplexArray, filled: int) -> tuple[ComplexArray, int]:
+        """Add all that the input settles to `output[:filled]`, in a longer array if need be."""
+        while True:
+            segment = self._current_segment()
+            count = min(self._input.stop + segment.min_lag, self._segment_stop) - self._output_count
+            if count <= 0:
+                return output, filled
+            if filled + count > len(output):
+                output = np.resize(output, 2 * (filled + count))
+            filled += self._render(output[filled : filled + count])
 
     def _render(self, output: ComplexArray) -> int:
         """Fill as much of `output` as lies in one segment, and return how much that is."""

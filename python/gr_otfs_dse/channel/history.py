@@ -1,5 +1,8 @@
 """The part of a stream that is still needed."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from .._arrays import ComplexArray
@@ -29,6 +32,29 @@ class History:
         at = self.stop - self._store_start
         self._store[at : at + len(samples)] = samples
         self.stop += len(samples)
+
+    @contextmanager
+    def extended(self, samples: ComplexArray, first: int) -> Iterator[None]:
+        """Hold `samples`, which begin at index `first` and of which a part has been appended.
+
+        If nothing before them is needed they are read in place, and only what is still needed at
+        the end is copied.
+        """
+        is_usable = (
+            samples.dtype == np.complex64 and samples.flags.c_contiguous and samples.flags.aligned
+        )
+        if self.start < first or not is_usable:
+            self.append(samples[self.stop - first :])
+            yield
+            return
+        own, self._store, self._store_start = self._store, samples, first
+        self.stop = first + len(samples)
+        try:
+            yield
+        finally:
+            kept = self.samples
+            self._store, self._store_start, self.stop = own, self.start, self.start
+            self.append(kept)
 
     def forget_before(self, index: int) -> None:
         self.start = min(max(self.start, index), self.stop)

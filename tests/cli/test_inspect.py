@@ -36,7 +36,7 @@ def test_interference_is_named_and_outlined(otfs_dse, content):
     otfs_dse("tx in -o a.sigmf-meta --preset narrow")
     assert "Interference" not in otfs_dse("inspect a.sigmf-meta").out and red_pixels() == 0
     tone = "--interferer tone --interferer-level 20 --interferer-offset 300e3"
-    otfs_dse(f"channel a.sigmf-meta -o b.sigmf-meta --snr 25 {tone}")
+    otfs_dse(f"channel a.sigmf-meta -o b.sigmf-meta --profile awgn --snr 25 {tone}")
     assert "Interference: in 10 of 10 frames" in otfs_dse("inspect b.sigmf-meta").out
     assert red_pixels() > 200
     *frames, _ = otfs_dse("inspect b.sigmf-meta --json --no-picture").rows

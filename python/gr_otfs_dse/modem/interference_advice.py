@@ -53,6 +53,4 @@ def crowding(excerpt: ComplexArray, grid: Grid) -> str | None:
         return None
     seen = max(removal.sightings, key=lambda each: each.mean_power)
     band = band_text(seen.low * grid.sample_rate_hz, seen.high * grid.sample_rate_hz)
-    return (
-        f"interference at {band} may hide them: it fills {share:.0%} of the band's time and width"
-    )
+    return f"interference at {band} fills {share:.0%} of the channel, and may hide frames"

@@ -56,8 +56,11 @@ def notch_steady(samples: ComplexArray, grid: Grid) -> Notched | None:
     limits = np.full(length, _LOUD_IN_BAND, np.float32)
     limits[band_bins // 2 + per_subcarrier : -band_bins // 2 - per_subcarrier] = _LOUD_OUTSIDE
     is_steady = (powers > medians * limits).sum(axis=0, dtype=np.uint8) > _MOST * len(powers)
-    signal_density = float(np.median(medians)) / np.log(2)
-    if not (is_steady.any() and signal_density > 0):
+    if not is_steady.any():
+        return None
+    clear = powers[:, probes[~is_steady[probes]]].ravel()
+    signal_density = np.partition(clear, len(clear) // 2)[len(clear) // 2] / np.log(2)
+    if not signal_density > 0:
         return None
     is_steady |= np.roll(is_steady, 1) & np.roll(is_steady, -1)
 

@@ -30,6 +30,7 @@ COMMANDS = {
     "channel": "pass a recording through the channel emulator",
     "inspect": "list the frames, offsets, SNR and paths in a recording",
     "sweep": "measure error rates by Monte Carlo simulation",
+    "dataset": "write frames with their true channel and noise, for training",
     "paper": "redraw the paper's figures and check its claims",
     "bench": "measure how fast this computer runs the modem",
     "doctor": "find what is wrong with this install",

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -92,3 +93,34 @@ def test_a_failure_inside_the_flowgraph_is_one_line(otfs_dse, content, monkeypat
     monkeypatch.setattr("gr_otfs_dse.framing.transfer.FileAssembler.add", full_disk)
     assert otfs_dse("loopback in -o out --preset narrow").is_refusal("No space left")
     assert not Path("out").exists()
+
+
+def test_echoes_beyond_the_prefix_are_named_and_the_advice_decodes(otfs_dse, content):
+    line = "loopback in --carrier 28G --spacing 120k --doppler-bins 32 --speed 100"
+    result = otfs_dse(line)
+    assert result.status == 1
+    assert "gain" not in result.err
+    advice = dict(re.findall(r"set \w+ \((--[\w-]+)\) to (\d+)", result.err))
+    assert set(advice) == {"--prefix-len", "--guard-bins"}
+    followed = otfs_dse(" ".join([line, *(f"{flag} {value}" for flag, value in advice.items())]))
+    assert (followed.status, followed.err) == (0, "")
+
+
+@pytest.mark.parametrize(
+    ("preset", "profile"),
+    [("underwater", "shallow-water"), ("audio", "room"), ("mmwave", "tdla30")],
+)
+def test_each_preset_defaults_to_a_channel_that_it_survives(otfs_dse, preset, profile):
+    Path("in").write_bytes(bytes(range(256)))
+    result = otfs_dse(f"loopback in --preset {preset}")
+    assert (result.status, result.err) == (0, "")
+    assert f"profile {profile}" in result.out
+
+
+def test_an_interferer_reaches_the_receiver(otfs_dse, content):
+    line = (
+        "loopback in --preset narrow --interferer burst --interferer-duty 100% --interferer-level"
+    )
+    assert [otfs_dse(f"{line} {level_db}").status for level_db in (-30, 10)] == [0, 1]
+    assert otfs_dse("loopback in --interferer-level 3").is_refusal("needs --interferer KIND")
+    assert otfs_dse("loopback in --interferer tone --interferer-duty 16").is_refusal("-duty must")

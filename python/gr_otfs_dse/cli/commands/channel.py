@@ -5,6 +5,7 @@ is no noise without --snr, which is relative to the recording's power outside it
 """
 
 import argparse
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -13,7 +14,9 @@ import numpy as np
 from ..._arrays import ComplexArray
 from ..._files import check_output
 from ...channel.emulator import ChannelEmulator
+from ...channel.fit import misfits
 from ...channel.power_meter import PowerMeter
+from ...channel.profiles import ChannelWarning
 from ...recordings.formats.datatypes import names_datatype
 from ...recordings.recording import Recording
 from ...recordings.writer import write_recording
@@ -75,6 +78,14 @@ def run(args: argparse.Namespace) -> int:
     emulator = emulator_for(None if needs_power else 0.0)
     if needs_power and recording.sample_count is not None:
         emulator = emulator_for(_signal_power(recording))
+        # It was measured over the whole recording, however that starts.
+        warnings.filterwarnings("ignore", "the input's mean power", ChannelWarning)
+    if args.bandwidth and not needs_power:
+        warn("--bandwidth has no effect without --snr or --interferer")
+    # Any stream may pass; the grid's limits matter only if it is that grid's signal.
+    if recording.grid or args.preset or sample_rate_hz == grid.sample_rate_hz:
+        for text in misfits(channel, grid):
+            warn(text)
     with write_recording(
         args.output,
         sample_rate_hz,

@@ -113,7 +113,7 @@ def run(args: argparse.Namespace) -> int:
 
         truth = []
         if shown is not None:
-            truth = _true_paths(shown.report, emulator.emulator, modem.frame_len)
+            truth = _true_paths(shown.report, emulator.emulator, modem.frame_len, grid)
             _compare_paths(out, grid, shown.report, truth)
         if picture is not None:
             _save_picture(picture, title, shown, truth)
@@ -121,7 +121,7 @@ def run(args: argparse.Namespace) -> int:
         signal_s = counters.samples / grid.sample_rate_hz
         out.say(
             f"Speed: {signal_s:.3g} s of signal in {wall_s:.3g} s, "
-            f"{counters.samples / wall_s / 1e6:.1f} MS/s through the whole flowgraph."
+            f"{counters.samples / wall_s / 1e6:.3g} MS/s through the whole flowgraph."
         )
         times = {"signal_s": signal_s, "wall_s": wall_s, "picture": picture}
 
@@ -150,14 +150,20 @@ def _title(
     return f"{size:,} bytes as {link}, through {medium}, SNR {args.snr_db:g} dB"
 
 
-def _true_paths(report: FrameReport, emulator: ChannelEmulator, frame_len: int) -> list[Path]:
+def _true_paths(
+    report: FrameReport, emulator: ChannelEmulator, frame_len: int, grid: Grid
+) -> list[Path]:
     """The channel during a frame, with delays counted from the path that the receiver timed by."""
     rate_hz = emulator.sample_rate_hz
     paths = emulator.paths_at(report.start_sample / rate_hz)
     delays_s = [path.delay_s for path in paths]
     sent_at = round((report.start_sample - min(delays_s) * rate_hz) / frame_len) * frame_len
     timing_s = (report.start_sample - sent_at) / rate_hz
-    first_s = min(delays_s, key=lambda delay_s: abs(delay_s - timing_s))
+    first = int(np.argmin(np.abs(np.array(delays_s) - timing_s)))
+    if grid.is_acoustic:  # the speed changes within a frame, and the estimate is that of its middle
+        later = emulator.paths_at((report.start_sample + frame_len / 2) / rate_hz)
+        paths = later if len(later) == len(paths) else paths
+    first_s = paths[first].delay_s
     return [dataclasses.replace(path, delay_s=path.delay_s - first_s) for path in paths]
 
 

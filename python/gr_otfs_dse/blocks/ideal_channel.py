@@ -1,5 +1,6 @@
 """The OTFS Ideal-Pulse Channel block."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..channel.emulator import MAX_SNR_DB
 from ..channel.ideal_channel import ideal_output, on_grid_paths
 from ..channel.listed_paths import checked_paths
 from ..channel.path import Path
-from ..channel.profiles import checked_speed_kmh
+from ..channel.profiles import USUAL_SPEED_KMH, ChannelWarning, checked_speed_kmh, ignored_speed
 from ..estimation.estimate import ChannelEstimate
 from ..waveform.grid import Grid, checked_grid
 from .support.stage import Notes, Stage, cells_per_frame
@@ -45,6 +46,10 @@ class IdealChannel(Stage):
         self.set_snr_db(snr_db)
         self.set_paths(paths)
         self.add_outputs("truth")
+        if self._paths and speed_kmh not in (0, USUAL_SPEED_KMH):
+            warnings.warn(ignored_speed(paths), ChannelWarning, stacklevel=2)
+        if self._paths and unit_power:
+            warnings.warn("unit_power has no effect on listed paths", ChannelWarning, stacklevel=2)
 
     def set_speed_kmh(self, speed_kmh: float) -> None:
         self._speed_kmh = checked_speed_kmh(speed_kmh)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.fft
@@ -109,8 +109,9 @@ def checked_interferers(
 ) -> tuple[Interferer, ...]:
     """From an `Interferer`, a kind at `level_db`, or a list of them. None and "none" are none."""
     several = isinstance(given, Iterable) and not isinstance(given, str)
+    listed: Any = given if several else [given]
     found: list[Interferer] = []
-    for number, each in enumerate(given if several else [given]):  # type: ignore[arg-type]
+    for number, each in enumerate(listed):
         if number == MAX_INTERFERERS:
             raise ValueError(f"too many interferers: the limit is {MAX_INTERFERERS}")
         if isinstance(each, Interferer):

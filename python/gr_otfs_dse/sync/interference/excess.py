@@ -20,10 +20,11 @@ from .sighting import Sighting, band_of
 # A region of n cells is loud above (_MODEL_MARGIN + _DEVIATIONS / sqrt(n)) times what is expected.
 # The mean of n Gaussian cells' powers has the deviation 1 / sqrt(n); the margin and the floor, a
 # share of the mean power, are empirical and cover the channel estimate's errors.
-_MODEL_MARGIN, _DEVIATIONS, _FLOOR = 1.3, 6.0, 0.15
+_MODEL_MARGIN, _DEVIATIONS, _FLOOR = 1.1, 5.5, 0.15
 _MEAN_OVER_MEDIAN = 1.5  # as in Rayleigh fading
 _CERTAIN_PEAK = 30.0  # over the median; Rayleigh fading gets there with a probability of 1e-9
 _STEP_SHARE = 0.25  # of the strongest symbol, in the first or last one: it may be a step in gain
+_WIDEST_ANGLE = 1.2  # beyond it the bound is too loose to be of use
 _KINDS = 3  # rows, columns, tiles
 
 
@@ -95,6 +96,7 @@ def find_excess(
     noise = min(noise, typical)
     signal_power = min(mean_gain * sent_power + noise, _MEAN_OVER_MEDIAN * typical)
     expected = gains * np.float32(sent_power) + np.float32(noise)
+    _bound_peaks(expected[regions.starts[1] : regions.starts[2]], powers, grid)
     limits = (expected + np.float32(_FLOOR * signal_power)) * regions.limits
     cells, means, variance = powers.cells, powers.means, None
     for _ in range(_KINDS):
@@ -114,3 +116,18 @@ def find_excess(
         return None
     band = band_of(np.fft.fftshift(variance.sum(axis=0)), grid.delay_bins / grid.fft_len)
     return Excess(variance, peak, Sighting.of(variance.mean(axis=1) / signal_power, band))
+
+
+def _bound_peaks(expected: RealArray, powers: CellPowers, grid: Grid) -> None:
+    """Limit each subcarrier's `expected` power, since an estimator can take a tone for paths.
+
+    Paths within a spread of s delay bins leave at least cos^2(pi d s / M) of a peak's power d
+    subcarriers away (the Bernstein-Szego inequality). Here d is 2, beyond a tone's main leakage.
+    """
+    angle = 2 * math.pi * grid.prefix_len / grid.fft_len
+    if angle < _WIDEST_ANGLE:
+        columns = powers.means[grid.doppler_bins : grid.doppler_bins + grid.delay_bins]
+        wrapped = np.concatenate([columns[-2:], columns, columns[:2]])
+        np.minimum(
+            expected, np.maximum(wrapped[:-4], wrapped[4:]) / math.cos(angle) ** 2, out=expected
+        )

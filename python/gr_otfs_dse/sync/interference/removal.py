@@ -22,6 +22,7 @@ from .steady import notch_steady
 # peaks of a fading channel.
 _BLOCK_TRIGGER = 10.0
 BURST_TRIGGER = 8.0
+_FAINT_SHARE = 0.45  # of those, once an interferer is known to be there and to be weaker
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ def block_shape(grid: Grid) -> tuple[int, int]:
     return length, max(1, round(length * grid.delay_bins / grid.fft_len / 2 / native.GROUP_BINS))
 
 
-def remove_interference(samples: ComplexArray, grid: Grid) -> Removal:
+def remove_interference(samples: ComplexArray, grid: Grid, is_faint: bool = False) -> Removal:
     """`samples` are one frame's, free of the carrier offset."""
     kept: RealArray = np.ones((1, 1), np.float32)
     sightings = []
@@ -48,15 +49,22 @@ def remove_interference(samples: ComplexArray, grid: Grid) -> Removal:
         samples, kept, sightings = notched.samples, notched.kept[None], [notched.sighting]
 
     length, reach = block_shape(grid)
+    share = _FAINT_SHARE if is_faint else 1
     margin = np.zeros(length // 2, np.complex64)
     padded = np.concatenate(
         [margin, samples, np.zeros(-len(samples) % length, np.complex64), margin]
     )
     cleaned, lost, by_bin, by_block = native.excise_frame(
-        padded, length, reach, _BLOCK_TRIGGER, grid.doppler_bins, grid.symbol_len, grid.prefix_len
+        padded,
+        length,
+        reach,
+        share * _BLOCK_TRIGGER,
+        grid.doppler_bins,
+        grid.symbol_len,
+        grid.prefix_len,
     )
     cleaned = cleaned[: len(samples)]
-    powers, gains = native.blank_bursts(cleaned, BURST_TRIGGER + _pilot_allowance(grid))
+    powers, gains = native.blank_bursts(cleaned, share * BURST_TRIGGER + _pilot_allowance(grid))
     signal_power = native_waveform.measure_level(cleaned)[1]
     if not signal_power > 0:
         return Removal(cleaned, kept, sightings)

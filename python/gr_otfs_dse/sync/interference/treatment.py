@@ -19,7 +19,11 @@ from .inpainting import estimate_through_holes
 from .removal import remove_interference
 from .sighting import Sighting
 
-_LEAKING_PEAK = 3.0  # of the signal's density: weaker interferers leak little, and are only weighed
+_LEAKING_PEAK = 2.0  # of the signal's density: weaker interferers leak little, and are only weighed
+_FAINT_PEAK = 12.0  # likewise: below it, removal has to look harder
+_WORTH_TREATING = 0.1  # of the noise's power: an excess that costs 0.4 dB
+_TRUSTED_NOISE_SHARE = 0.1  # of the cells' power: with less, the estimate follows every peak
+_QUIETER = 0.8  # of the noise that the pilot sees, for a doubtful treatment to be kept
 _LOUD_GUARD = 1.5  # of the band's density; noise alone gives at most 1
 _LEAST_GUARD_SHARE = 0.1  # of the band's power, which a narrow guard's measurement can err by
 _LEAST_KEPT = 0.05  # a cell with less left is erased
@@ -104,28 +108,37 @@ def treat(frame: RawFrame, grid: Grid, estimate: Estimate) -> Treated:
     powers = CellPowers(received)
     outside = frame.scaled_power * grid.fft_len - powers.mean * grid.delay_bins
     room = max(_LOUD_GUARD * (grid.fft_len - grid.delay_bins), _LEAST_GUARD_SHARE * grid.delay_bins)
-    if outside <= room * powers.mean and not powers.is_certain:
-        plain = Treated(received, estimate(received, None), offset_hz, powers.mean)
-        excess = _unexplained(powers, plain.estimate, grid)
-        if excess is None:
-            return plain
-        if excess.peak < _LEAKING_PEAK:
-            return _weighed(
-                powers, np.ones((1, 1), np.float32), [], offset_hz, grid, estimate, excess
-            )
-    removal = remove_interference(frame.baseband(), grid)
+    if outside > room * powers.mean or powers.is_certain:
+        return _removed(frame, grid, estimate, is_faint=False)
+    plain = Treated(received, estimate(received, None), offset_hz, powers.mean)
+    excess = _unexplained(powers, plain.estimate, grid)
+    if excess is None:
+        return plain
+    if excess.peak < _LEAKING_PEAK:
+        kept = np.ones((1, 1), np.float32)
+        better = _weighed(powers, kept, [], offset_hz, grid, estimate, excess)
+    else:
+        better = _removed(frame, grid, estimate, excess.peak < _FAINT_PEAK)
+    # In much noise the estimate misses peaks of the channel, but erasing those leaves the noise.
+    noise_share = plain.estimate.noise_variance / plain.cell_power
+    is_quieter = better.estimate.noise_variance < _QUIETER * noise_share * better.cell_power
+    is_sure = excess.peak >= (_LEAKING_PEAK if noise_share < _TRUSTED_NOISE_SHARE else _FAINT_PEAK)
+    return better if is_quieter or is_sure else plain
+
+
+def _removed(frame: RawFrame, grid: Grid, estimate: Estimate, is_faint: bool) -> Treated:
+    removal = remove_interference(frame.baseband(), grid, is_faint)
     received, offset_hz = frame.with_baseband(removal.samples).subcarriers(grid)
-    return _weighed(
-        CellPowers(received), removal.kept, removal.sightings, offset_hz, grid, estimate
-    )
+    powers = CellPowers(received)
+    return _weighed(powers, removal.kept, removal.sightings, offset_hz, grid, estimate)
 
 
 def _unexplained(powers: CellPowers, estimate: ChannelEstimate, grid: Grid) -> Excess | None:
     if not powers.is_uneven:
         return None
-    return find_excess(
-        powers, channel_response(estimate, grid, 1)[0], estimate.noise_variance, grid
-    )
+    noise = estimate.noise_variance
+    excess = find_excess(powers, channel_response(estimate, grid, 1)[0], noise, grid)
+    return excess if excess and excess.variance.mean() > _WORTH_TREATING * noise else None
 
 
 def _weighed(

@@ -139,6 +139,6 @@ documentation: |-
 
     Messages: "ready" asks for one more PDU. Connect it to a PDU generator's trigger to keep the link full without flooding it.
 
-    Tags: frames go back to back while packets wait. tx_sob and tx_eob mark each such burst, if the USRP Sink's TSB tag name is empty. For short bursts, and for a Soapy Sink, give the same Length Tag here and on the sink. Start Time puts tx_time on the first burst. The gap is silence inside each burst's end; Silence At End follows the last burst, for a driver that drops its queue when it stops.
+    Tags: frames go back to back while packets wait. tx_sob and tx_eob mark each such burst, if the USRP Sink's TSB tag name is empty. For short bursts, give the same Length Tag here and on the sink. Start Time puts tx_time on the first burst. The gap is silence inside each burst's end; Silence At End follows the last burst, for a driver that drops its queue when it stops.
 
 file_format: 1

@@ -59,6 +59,7 @@ def test_a_usrp_is_tuned_and_gets_one_burst_that_ends_in_silence(bench):
 @pytest.mark.parametrize("tags", ["", "--length-tags"])
 def test_a_hackrf_sends_at_a_rate_it_has_and_its_dropped_queue_holds_only_silence(bench, tags):
     content, _ = prepare(bench, 100_000)
+    bench.environment["MALLOC_PERTURB_"] = "170"  # so that what gr-soapy leaves unset is not zero
     radio = device("soapy", **HACKRF, discard=1, queue_s=0.5)
     result = bench.run(*command(f"tx in --radio {radio} {LINK} {tags}"))
     assert result.returncode == 0 and "2 MS/s, with resampling" in result.stderr
@@ -66,6 +67,13 @@ def test_a_hackrf_sends_at_a_rate_it_has_and_its_dropped_queue_holds_only_silenc
     assert decoded(bench, "--preset narrow --sample-rate 2M") == content
     assert not bench.sent[-1000:].any() and np.abs(bench.sent.view(np.float32)).max() < 1
     assert len(bench.events("end")) == (3 if tags else 0)  # a quarter second, the rest, silence
+
+
+def test_a_band_that_only_the_highest_rate_holds_is_sent_at_that(bench):
+    content, _ = prepare(bench)
+    line = f"tx in --radio {device('uhd', clock=100e6, divisor=4)} --preset wide --carrier 2.45G"
+    assert bench.run(*command(line)).returncode == 0 and bench.settings["tx_rate"] == 25e6
+    assert decoded(bench, "--preset wide --sample-rate 25M") == content
 
 
 def test_a_usrp_that_lacks_the_rate_gets_an_even_divisor(bench):
@@ -84,8 +92,8 @@ def test_only_data_reaches_standard_output_after_overflows(bench, driver):
     result = bench.run(*command(f"rx --radio {radio} {LINK} -o -"))
     assert result.returncode == 0 and result.stdout == content, result.stderr
     assert "a driver's chatter" in result.stderr and "a driver's farewell" in result.stderr
-    if driver == "uhd":
-        assert "overflows occurred" in result.stderr and "lost 12345 samples" in result.stderr
+    assert "lost 12345 samples" in result.stderr
+    assert driver != "uhd" or "overflows occurred" in result.stderr  # GNU Radio's own log
 
 
 def test_a_signal_is_heard_off_centre_at_another_rate_past_dc_and_an_overflow(bench):
@@ -120,7 +128,12 @@ def test_ctrl_c_keeps_what_has_arrived(bench):
 
 def test_ctrl_c_ends_an_endless_transmission_with_whole_frames_and_silence(bench):
     prepare(bench)
-    with bench.started(*command(f"tx in --radio {device('uhd')} {LINK} --repeat 0")) as tx:
+    patient = (  # however loaded this machine is
+        "import sys; from gr_otfs_dse.cli.main import main; from gr_otfs_dse.radios import chain; "
+        "chain._WIND_DOWN_S = 100; sys.exit(main())"
+    )
+    line = f"tx in --radio {device('uhd')} {LINK} --repeat 0"
+    with bench.started("-c", patient, *line.split()) as tx:
         wait_until(lambda: len(bench.sent))
         tx.send_signal(signal.SIGINT)
         assert tx.wait(TIMEOUT_S) == 130

@@ -107,7 +107,9 @@ def test_a_reader_who_falls_behind_overflows_and_counts_what_the_device_dropped(
     """
     out = run_script(bench, device("uhd", play="air:1000000", buffer_s=0.1), script)
     _, lost, is_live = next(line for line in out.splitlines() if line.startswith("lost")).split()
-    assert int(lost) in np.cumsum([count for _, count in bench.events("overflow")])
+    # Overflows before the first sample, or after the stop, are not the receiver's to count.
+    totals = np.cumsum([0, *(count for _, count in bench.events("overflow"))])
+    assert int(lost) in totals[:, None] - totals and int(lost) > 0
     assert is_live == "True"
 
 

@@ -152,8 +152,9 @@ class _Publisher(Block):
     def deliver(self, frames: list[ReceivedFrame]) -> None:
         for frame in frames:
             if "pdus" in self._heard:
-                for packet in frame.packets:
-                    message = packet_pdu(packet.sequence, frame.report.snr_db, packet.payload)
+                snr_db = frame.report.snr_db
+                # All are built first, so that a listener wakes once a frame, not once a packet.
+                for message in [packet_pdu(p.sequence, snr_db, p.payload) for p in frame.packets]:
                     self.gateway.message_port_pub(_PDUS, message)
             if "reports" in self._heard:
                 self.publish("reports", frame.report.to_dict() | vars(self._modem.counters))

@@ -60,7 +60,7 @@ def build(folder):
     """Compile the device into `folder`, which is then its plug-in path."""
     query = ["pkg-config", "--cflags", "--libs", "SoapySDR"]
     flags = subprocess.run(query, capture_output=True, text=True, check=True).stdout.split()
-    compiler = [os.environ.get("CXX", "c++"), "-std=c++17", "-O1", "-shared", "-fPIC", "-pthread"]
+    compiler = [os.environ.get("CXX", "c++"), "-std=c++17", "-shared", "-fPIC", "-pthread"]
     module = Path(folder, "libvirtual.so")
     subprocess.run([*compiler, SOURCES / "device.cpp", "-o", module, *flags], check=True)
     return Path(folder)
@@ -76,7 +76,7 @@ class Bench:
 
     def __init__(self, plugins, folder):
         self.folder = Path(folder)
-        self._environment = os.environ | {
+        self.environment = os.environ | {
             "SOAPY_SDR_PLUGIN_PATH": str(plugins),
             "HOME": str(folder),
             "QT_QPA_PLATFORM": "offscreen",
@@ -90,7 +90,7 @@ class Bench:
         """`python ARGUMENTS`, whose process is gone when the block is left."""
         command = [*_unshare(), sys.executable, *map(str, arguments)]
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        with subprocess.Popen(command, cwd=self.folder, env=self._environment, **pipes) as process:
+        with subprocess.Popen(command, cwd=self.folder, env=self.environment, **pipes) as process:
             try:
                 yield process
             finally:

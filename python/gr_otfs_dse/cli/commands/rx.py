@@ -118,14 +118,8 @@ def _from_radio(args: argparse.Namespace, out: Output) -> int:
             nonlocal status_due_s
             if time.monotonic() >= status_due_s:
                 status_due_s = time.monotonic() + _STATUS_INTERVAL_S
-                warn(
-                    _status(
-                        sink.modem.counters,
-                        sink.diagnose,
-                        delivery,
-                        latest.pop() if latest else None,
-                    )
-                )
+                report = latest.pop() if latest else None
+                warn(_status(sink.modem.counters, sink.diagnose, delivery, report))
             return delivery.assembler.complete or time.monotonic() >= deadline_s
 
         tuning = {"sample_rate_hz": source.sample_rate_hz, "offset_hz": offset_hz}

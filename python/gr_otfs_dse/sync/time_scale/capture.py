@@ -53,7 +53,8 @@ class ScaledCapture:
         if not squint:
             shift = np.full_like(delay, np.rint(delay.mean()))
             delay = np.interp(sent + shift, sent + delay, delay)
-        start = self.first + round(sent[0] + shift[0])
+        # As if the preamble had its nominal length, which is how a frame's start is worked out.
+        start = self.first + round(sent[0] + shift[0] + sent[0] * self.scale / (1 + self.scale))
         return Straightened(warp.read(sent, delay, shift), start, 0.0, scale=float(scale))
 
 

@@ -46,7 +46,8 @@ class ScaleBank:
         preamble = preamble_for(grid)
         self._length = length = preamble.segment_len
         self._carrier = carrier = grid.carrier_hz / grid.sample_rate_hz
-        span = math.ceil(preamble.length / (1 - MAX_SCALE)) + 1
+        self._longest = math.ceil(length / (1 - MAX_SCALE))
+        span = SEGMENTS * self._longest
         self.block_len = 1 << math.ceil(math.log2(2 * span))
         self.step = self.block_len - span
 
@@ -62,7 +63,7 @@ class ScaleBank:
         fine_len = 16 * length
         spectrum = np.zeros(fine_len, complex)
         spectrum[preamble.bins] = preamble.spectrum[preamble.bins]
-        segment, times = np.fft.ifft(spectrum), np.arange(round(length / (1 - MAX_SCALE)))
+        segment, times = np.fft.ifft(spectrum), np.arange(self._longest)
         filters = []
         for scale in self._scales:
             sent = times[times * (1 + scale) < length] * (1 + scale)
@@ -76,7 +77,7 @@ class ScaleBank:
         spectrum = self._whitened(block)
         if spectrum is None:
             return []
-        length, step = self._length, self.step
+        length, step = self._longest, self.step
         energy = np.cumsum(power_of(dft_rows(spectrum[None], inverse=True)[0]), dtype=float)
         level = (energy[length:] - energy[:-length]) / (length * self._in_band.mean())
         correlations = dft_rows(self._filters * spectrum, inverse=True)[:, : len(level)]

@@ -11,11 +11,12 @@ from ..capture import Capture
 from .focus import focus
 from .pilots import PilotView, pilot_view
 from .track import follow
-from .warp import Warp
+from .warp import Warp, phasors
 
 # Empirical: a path counts fully this far into the prefix, and less towards the prefix's ends.
 _BEST_PLACE = 0.3
 _PLACE_PREFERENCE = 0.2
+_MARGIN = 0.04  # of the prefix, at each end, for paths that drift
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,20 +43,22 @@ class ScaledCapture:
     scale: float
 
     def straightened(self, grid: Grid, squint: bool = True) -> Straightened:
-        """Follow the motion and resample it out. Without `squint` only its Doppler shift at the
-        carrier is removed, as a narrowband receiver would, and the timing is the frame's mean."""
+        """Follow the motion and resample it out. Without `squint` it is taken for one carrier
+        offset and one timing, the frame's mean ones, as a radio receiver takes it."""
         view, warp = pilot_view(grid), Warp(self.samples, grid)
         delays, profile = focus(warp, view, follow(warp, view, self.preamble_at, self.scale))
         sent = preamble_for(grid).length + np.arange(grid.frame_len)
         delay = _between(delays, (sent - view.times[0]) / grid.symbol_len) + _timing(view, profile)
-        scale = 1 / (1 + (delay[-1] - delay[0]) / (len(delay) - 1)) - 1
-        shift = delay
-        if not squint:
-            shift = np.full_like(delay, np.rint(delay.mean()))
-            delay = np.interp(sent + shift, sent + delay, delay)
+        slope = float(delay[-1] - delay[0]) / (len(delay) - 1)
+        if squint:
+            shift, samples = delay[0], warp.read(sent, delay)
+        else:
+            shift = np.rint(delay.mean())
+            offset = slope / (1 + slope) / view.cycle
+            samples = warp.read(sent + shift, np.zeros(1)) * phasors(2 * np.pi * offset * sent)
         # As if the preamble had its nominal length, which is how a frame's start is worked out.
-        start = self.first + round(sent[0] + shift[0] + sent[0] * self.scale / (1 + self.scale))
-        return Straightened(warp.read(sent, delay, shift), start, 0.0, scale=float(scale))
+        start = self.first + round(sent[0] * (2 - 1 / (1 + self.scale)) + shift)
+        return Straightened(samples, start, 0.0, scale=1 / (1 + slope) - 1)
 
 
 def _between(values: RealArray, places: RealArray) -> RealArray:
@@ -74,7 +77,6 @@ def _timing(view: PilotView, profile: RealArray) -> int:
     prefix_len = max(view.grid.prefix_len, 1)
     starts = np.arange(-prefix_len, prefix_len // 2)
     places = (view.lags - starts[:, None]) / prefix_len
-    worth = ((places > 0.04) & (places < 0.96)) * (
-        1 - _PLACE_PREFERENCE * (places - _BEST_PLACE) ** 2
-    )
-    return int(starts[(worth @ (profile + 1e-9 * (view.lags == 0))).argmax()])
+    inside = np.abs(places - 0.5) < 0.5 - _MARGIN
+    worth = inside * (1 - _PLACE_PREFERENCE * (places - _BEST_PLACE) ** 2)
+    return int(starts[(worth @ (profile if profile.any() else view.lags == 0)).argmax()])

@@ -33,14 +33,9 @@ class Warp:
         level = np.linalg.norm(wide) / (_FINE * (size * len(samples)) ** 0.5)
         self._fine = (np.fft.ifft(wide) / (level or 1)).astype(np.complex64)
 
-    def read(
-        self, sent: RealArray, delay: RealArray, shift: RealArray | None = None
-    ) -> ComplexArray:
-        """x(sent) = y(sent + delay) exp(j 2 pi carrier delay), at about unit power.
-
-        A `shift` takes the place of the delay in y alone, which leaves the squint in.
-        """
-        place = (sent + (delay if shift is None else shift)) * _FINE
+    def read(self, sent: RealArray, delay: RealArray) -> ComplexArray:
+        """x(sent) = y(sent + delay) exp(j 2 pi carrier delay), at about unit power."""
+        place = (sent + delay) * _FINE
         whole = np.floor(place).astype(int)
         u = (place - whole).astype(np.float32)
         before, at, after, beyond = (self._fine.take(whole + i, mode="clip") for i in range(-1, 3))

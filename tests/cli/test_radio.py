@@ -18,6 +18,7 @@ def no_device(monkeypatch):
         ("tx in --radio uhd", "needs --carrier"),
         (f"tx in --radio b210 {LINK}", "uhd:type=b200"),
         (f"tx in --radio soapy {LINK} --lo-offset 1M", "UHD only"),
+        (f"tx in --radio soapy {LINK} --length-tags", "UHD only"),
         (f"rx --radio uhd {LINK} --format ci16", "not for --radio"),
         (f"rx --radio uhd {LINK} -o no/out", "no folder"),
         ("tx in -o out.cf32 --analog-bandwidth 2M", "needs --radio"),

@@ -56,17 +56,14 @@ def test_a_usrp_is_tuned_and_gets_one_burst_that_ends_in_silence(bench):
     assert expected.items() <= bench.settings.items()
 
 
-@pytest.mark.parametrize("tags", ["", "--length-tags"])
-def test_a_hackrf_sends_at_a_rate_it_has_and_its_dropped_queue_holds_only_silence(bench, tags):
-    content, _ = prepare(bench, 100_000)
-    bench.environment["MALLOC_PERTURB_"] = "170"  # so that what gr-soapy leaves unset is not zero
+def test_a_hackrf_sends_at_a_rate_it_has_and_its_dropped_queue_holds_only_silence(bench):
+    content, _ = prepare(bench)
     radio = device("soapy", **HACKRF, discard=1, queue_s=0.5)
-    result = bench.run(*command(f"tx in --radio {radio} {LINK} {tags}"))
+    result = bench.run(*command(f"tx in --radio {radio} {LINK}"))
     assert result.returncode == 0 and "2 MS/s, with resampling" in result.stderr
     assert (bench.settings["tx_rate"], bench.settings["tx_bandwidth"]) == (2e6, 2.5e6)
     assert decoded(bench, "--preset narrow --sample-rate 2M") == content
     assert not bench.sent[-1000:].any() and np.abs(bench.sent.view(np.float32)).max() < 1
-    assert len(bench.events("end")) == (3 if tags else 0)  # a quarter second, the rest, silence
 
 
 def test_a_band_that_only_the_highest_rate_holds_is_sent_at_that(bench):
@@ -77,12 +74,12 @@ def test_a_band_that_only_the_highest_rate_holds_is_sent_at_that(bench):
 
 
 def test_a_usrp_that_lacks_the_rate_gets_an_even_divisor(bench):
-    content, _ = prepare(bench, options="--preset paper")
+    content, _ = prepare(bench, 500_000)  # more than a quarter of a second
     radio = device("uhd", clock=100e6, divisor=4)  # an N210, whose nearest rate is 100 / 9
     line = f"tx in --radio {radio} --preset paper --carrier 2.45G --length-tags"
     assert bench.run(*command(f"{line} --analog-bandwidth 20M")).returncode == 0
     assert (bench.settings["tx_rate"], bench.settings["tx_bandwidth"]) == (12.5e6, 20e6)
-    assert len(bench.bursts) == 1 and decoded(bench, "--sample-rate 12.5M") == content
+    assert len(bench.bursts) == 2 and decoded(bench, "--sample-rate 12.5M") == content
 
 
 @both_drivers

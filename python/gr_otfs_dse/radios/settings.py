@@ -14,7 +14,7 @@ class RadioSettings:
         sample_rate_hz: By default the grid's, or the nearest that the device has and holds it.
         bandwidth_hz: Of the analogue filter. By default the narrowest that passes the signal.
         offset_hz: The device is tuned this far below the carrier. For a source only.
-        length_tag: The key of the tags that give a sink each burst's length.
+        length_tag: The key of the tags that give a USRP each burst's length.
     """
 
     driver: str

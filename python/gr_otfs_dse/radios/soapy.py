@@ -1,8 +1,6 @@
 """Any SoapySDR device, through gr-soapy."""
 
-import ctypes
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterable
 from typing import Any
 
 from ..waveform.grid import Grid
@@ -11,18 +9,15 @@ from .settings import Direction, Radio, RadioSettings
 
 # A driver may discard what it has queued when it stops, and gr-soapy does not wait for it.
 QUEUE_SAMPLES = 1 << 21
-_M_PERTURB = -6  # glibc fills each new allocation with the complement of this setting
 
 
 def open_device(settings: RadioSettings, grid: Grid, direction: Direction) -> Radio:
+    """`length_tag` is not passed on: given one, gr-soapy 3.10.5's sink reads a counter that it
+    never initialized, and then drops bursts or hangs, by what that memory held."""
     from gnuradio import soapy
 
     make = soapy.sink if direction == "sink" else soapy.source
-    counts_bursts = direction == "sink" and settings.length_tag
-    with _zeroed_allocations() if counts_bursts else nullcontext():
-        device = make(settings.arguments, "fc32", 1, "", "", [""], [""])
-    if counts_bursts:
-        device.set_length_tag_name(settings.length_tag)
+    device = make(settings.arguments, "fc32", 1, "", "", [""], [""])
     if settings.clock_source:
         device.set_clock_source(settings.clock_source)
     # gr-soapy throws on any rate that the driver does not list.
@@ -45,20 +40,6 @@ def open_device(settings: RadioSettings, grid: Grid, direction: Direction) -> Ra
 def read_device(device: Any) -> Radio:
     values = device.get_sample_rate(0), device.get_frequency(0), device.get_gain(0)
     return Radio(device, *values, device.get_bandwidth(0) or None)
-
-
-@contextmanager
-def _zeroed_allocations() -> Iterator[None]:
-    """gr-soapy 3.10.5's sink never initializes the count of samples left in its burst.
-
-    Unless that memory happens to be zero, it drops the first bursts and prints "tPtGtG".
-    """
-    mallopt = getattr(ctypes.CDLL(None), "mallopt", lambda *_: 0)
-    mallopt(_M_PERTURB, 0xFF)
-    try:
-        yield
-    finally:
-        mallopt(_M_PERTURB, 0)
 
 
 def _spans(ranges: Iterable[Any]) -> list[Span]:

@@ -76,7 +76,7 @@ class Bench:
 
     def __init__(self, plugins, folder):
         self.folder = Path(folder)
-        self.environment = os.environ | {
+        self._environment = os.environ | {
             "SOAPY_SDR_PLUGIN_PATH": str(plugins),
             "HOME": str(folder),
             "QT_QPA_PLATFORM": "offscreen",
@@ -90,7 +90,7 @@ class Bench:
         """`python ARGUMENTS`, whose process is gone when the block is left."""
         command = [*_unshare(), sys.executable, *map(str, arguments)]
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        with subprocess.Popen(command, cwd=self.folder, env=self.environment, **pipes) as process:
+        with subprocess.Popen(command, cwd=self.folder, env=self._environment, **pipes) as process:
             try:
                 yield process
             finally:

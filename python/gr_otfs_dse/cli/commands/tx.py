@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_transmitter_options(parser)
     add_grid_options(parser)
     radio.add_radio_options(parser)
-    add("--length-tags", action="store_true", help="with --radio: mark bursts by their length")
+    add("--length-tags", action="store_true", help="UHD: mark bursts by their length")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -53,6 +53,8 @@ def check_radio_options(args: argparse.Namespace) -> None:
     driver = drivers.DRIVERS[args.radio.driver]
     if not driver.has_lo_offset:
         refuse_options(args, "is for UHD only", "lo_offset")
+    if args.radio.driver != "uhd":
+        refuse_options(args, "is for UHD only", "length_tags")
     if driver.needs_carrier and args.carrier_hz is None:
         raise ValueError("--radio needs --carrier: choose a frequency that you may use")
 

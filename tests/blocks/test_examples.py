@@ -1,4 +1,4 @@
-"""Every example compiles, and runs with its output checked. tests/radios/ has the USRP ones."""
+"""Every example compiles, and runs with its output checked. tests/radios/ has USRPs and sound."""
 
 import gc
 import os
@@ -57,7 +57,7 @@ def test_every_example_compiles_and_is_covered_here(generated):
     for file in generated.values():
         py_compile.compile(file, doraise=True)
     covered = "showcase stage_loopback own_detector paper_chain otfs_vs_ofdm"
-    covered += " zmq_transmit zmq_receive"
+    covered += " sound_squint zmq_transmit zmq_receive"
     cabled = "usrp_loopback_cabled usrp_receive_cabled usrp_transmit_cabled"
     assert set(RUNNABLE) == {*covered.split(), *cabled.split()}
 

@@ -51,6 +51,7 @@ def _with_cable(flowgraph):
 
 CABLED = {f"{name}_cabled": it for name, each in FLOWGRAPHS.items() if (it := _with_cable(each))}
 RUNNABLE = [name for name in FLOWGRAPHS | CABLED if f"{name}_cabled" not in CABLED]
+RUNNABLE.remove("sound_card")  # tests/radios/test_audio.py gives it a virtual card
 
 
 def compile_examples(folder, names=(*FLOWGRAPHS, *CABLED)):

@@ -17,7 +17,6 @@ from ...channel.profiles import RANDOM_TAPS, ChannelProfile, paper_paths
 from ...channel.scenes.scene import Motion, Radio, Rays, Scene
 from ...framing.format import Scheme
 from ...waveform.grid import Grid
-from ...waveform.transforms import wigner
 from ..point import Point
 from .payload import Payload
 
@@ -114,12 +113,12 @@ class Draw:
             samples += self._interference(point.interferer, len(samples)) * scale
         return samples
 
-    def beside_interferer(self, frames: ComplexArray, point: Point) -> list[ComplexArray]:
-        """The subcarriers of [frames, frame_len] clean samples, after noise and the interferer."""
+    def beside_interferer(self, frames: ComplexArray, point: Point) -> ComplexArray:
+        """[frames, frame_len] clean samples, after noise and the interferer."""
         grid = point.sent_grid
         cell_power = point.noise_variance * 10 ** (point.snr_db / 10)
         samples = self.disturbed(frames.ravel(), cell_power * grid.delay_bins / grid.fft_len, point)
-        return list(wigner(samples.reshape(frames.shape), grid))
+        return samples.reshape(frames.shape)
 
     @remembered
     def payload(self, scheme: Scheme) -> Payload:

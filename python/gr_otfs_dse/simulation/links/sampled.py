@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import ByteArray, ComplexArray
+from ..._arrays import ByteArray, ComplexArray, RealArray
 from ...channel.emulator import ChannelEmulator
 from ...detection.equalize import equalize
 from ...detection.linear import LinearDetector
@@ -20,6 +20,7 @@ from ...waveform.pilots import pilot_layout
 from ...waveform.transforms import heisenberg, isfft, sfft, wigner
 from ..point import NO_DETECTOR, Point
 from ..tally import Outcome
+from .crowded import can_treat, treated
 from .draw import Draw, remembered
 from .ofdm import OfdmReceiver, ofdm_layout
 from .payload import Payload
@@ -54,32 +55,42 @@ class SampledLink(Draw):
 
     def run(self, point: Point) -> Outcome:
         grid, payload = point.sent_grid, self.payload(point.scheme)
-        frames = self._received(point)
-        received = frames[-1]
         truth = replace(self._truth(), noise_variance=point.noise_variance)
-        if point.estimator == "perfect":
-            estimate = truth
-        elif point.estimator == "perfect-no-squint":
-            estimate = replace(truth, squint=False, clock_offset=None)
-        elif grid.pilot == "frame":
-            estimate = _estimate(frames[0], point)
-        else:
-            estimate = _estimate(received, point)
+        received, estimate, weights = self._heard(point, _channel_source(truth, point))
         if grid.pilot == "frame":
             truth, estimate = (e.advanced(grid.frame_duration_s, grid) for e in (truth, estimate))
 
         outcome = Outcome()
         if point.detector != NO_DETECTOR:
-            bits, estimate = _detect(received, estimate, payload, point)
+            bits, estimate = _detect(received, estimate, weights, payload, point)
             outcome = payload.outcome(bits, point.packet_bytes)
         nmse = 0.0 if point.estimator == "perfect" else response_nmse(estimate, truth, grid)
         return outcome._replace(nmse=nmse)
+
+    def _heard(
+        self, point: Point, channel: Estimator | ChannelEstimate
+    ) -> tuple[ComplexArray, ChannelEstimate, RealArray | None]:
+        """The data frame's subcarriers, the estimate, and the cells' weights if there are any."""
+        grid = point.sent_grid
+        if point.interferer is not None and can_treat(grid):
+            arriving = self._arriving_samples(point.waveform, point.scheme, grid)
+            frame = treated(
+                self.beside_interferer(arriving, point)[0], grid, point.waveform, channel
+            )
+            return frame.received, frame.estimate, frame.weights
+        frames = self._received(point)
+        if isinstance(channel, ChannelEstimate):
+            return frames[-1], channel, None
+        if point.waveform == "ofdm" and grid.pilot == "embedded":
+            return frames[-1], ofdm_layout(grid).estimate(frames[0], channel), None
+        return frames[-1], channel.from_pilot(frames[0], grid), None
 
     def _received(self, point: Point) -> list[ComplexArray]:
         """[N, M] subcarriers, as the receiver has them: any pilot frame, then the data frame."""
         sent = point.waveform, point.scheme, point.sent_grid
         if point.interferer is not None:
-            return self.beside_interferer(self._arriving_samples(*sent), point)
+            samples = self.beside_interferer(self._arriving_samples(*sent), point)
+            return list(wigner(samples, point.sent_grid))
         arriving, deviation = self._arriving(*sent), np.float32(math.sqrt(point.noise_variance))
         streams = ("pilot noise", "noise")[-len(arriving) :]
         return [a + deviation * self.noise(s) for a, s in zip(arriving, streams, strict=True)]
@@ -124,32 +135,39 @@ class SampledLink(Draw):
         return samples.reshape(len(sent), -1)
 
 
-def _estimate(received: ComplexArray, point: Point) -> ChannelEstimate:
-    """From the [N, M] subcarriers that hold the pilot."""
-    grid = point.sent_grid
-    estimator = Estimator(
+def _channel_source(truth: ChannelEstimate, point: Point) -> Estimator | ChannelEstimate:
+    if point.estimator == "perfect":
+        return truth
+    if point.estimator == "perfect-no-squint":
+        return replace(truth, squint=False, clock_offset=None)
+    return Estimator(
         point.estimator, track_clock=point.has_orbit, max_speed_kmh=point.radio_speed_kmh
     )
-    if point.waveform == "ofdm" and grid.pilot == "embedded":
-        return ofdm_layout(grid).estimate(received, estimator)
-    return estimator.from_pilot(received, grid)
 
 
 def _detect(
-    received: ComplexArray, estimate: ChannelEstimate, payload: Payload, point: Point
+    received: ComplexArray,
+    estimate: ChannelEstimate,
+    weights: RealArray | None,
+    payload: Payload,
+    point: Point,
 ) -> tuple[ByteArray, ChannelEstimate]:
     """The bits in the [N, M] subcarriers, and the estimate that was used last."""
     grid = point.sent_grid
     if point.waveform == "ofdm":
-        ofdm = OfdmReceiver(received, estimate, grid, str(point.detector))
+        ofdm = OfdmReceiver(received, estimate, grid, str(point.detector), weights)
         if point.refine:
             ofdm.refine(point.modulation)
         return payload.decide(*ofdm.equalize()), ofdm.estimate
     detector = chosen_detector(point.detector)[1]
+    linear = LinearDetector(received, estimate, grid, weights)
     if payload.header and (detector.takes_feedback or detector.uses_alphabet):
-        linear = LinearDetector(received, estimate, grid)
         bits = payload.decode_as_the_modem(linear, detector, point.refine)
         return bits, linear.estimate
+    if weights is not None:
+        belief = detector.run(linear, point.modulation, point.refine)
+        symbols = pilot_layout(grid).extract(belief.symbols)
+        return payload.decide(symbols, belief.variance), linear.estimate
     result = equalize(
         sfft(received),
         estimate,

@@ -72,6 +72,7 @@ def test_a_pair_answers_to_either_file_or_its_stem(tmp_path, name):
     assert (recording.sample_rate_hz, recording.carrier_hz, len(recording.files)) == (2e6, 915e6, 2)
 
 
+@pytest.mark.filterwarnings("ignore:.*unknown extension")
 @pytest.mark.parametrize(
     "document",
     [
@@ -132,16 +133,11 @@ def test_a_retune_between_captures_is_pointed_out(tmp_path):
 @pytest.mark.parametrize(
     ("document", "cause"),
     [
-        (metadata(datatype="rf32_le"), "real-valued"),
         (metadata(num_channels=2), "2 channels"),
         (metadata(datatype="cf32_lexx"), "no sample format"),
         (metadata(datatype=None), "core:datatype"),
-        (metadata(sample_rate=-1), "core:sample_rate"),
-        (metadata(sample_rate="2,000"), "core:sample_rate"),
-        (metadata(sample_rate=10**400), "core:sample_rate"),
-        (metadata(captures=[{"core:sample_start": -4}]), "core:sample_start"),
+        (metadata(captures=[{"core:sample_start": -4, "core:header_bytes": 4}]), "sample_start"),
         (metadata(captures=[{}, {"core:header_bytes": 4}]), "core:sample_start"),
-        (metadata(captures=[3]), "captures"),
         (b"[]", "not SigMF"),
         (b'{"global": {\n,}}', "line 2"),
         (b"[" * 100_000, "not valid JSON"),
@@ -279,13 +275,6 @@ def test_a_wav_whose_header_counts_too_few_samples(tmp_path, stated_bytes):
     path.write_bytes(whole)
     with pytest.warns(UserWarning, match="longer than its header"):
         assert read(path) == SAMPLES.tolist() * 100
-
-
-@pytest.mark.parametrize(("channels", "cause"), [(1, "real-valued"), (4, "4 channels")])
-def test_a_wav_that_is_not_iq(tmp_path, channels, cause):
-    wavfile.write(tmp_path / "a.wav", 48000, np.zeros((10, channels), np.int16))
-    with pytest.raises(ValueError, match=cause):
-        open_recording(tmp_path / "a.wav")
 
 
 @pytest.mark.parametrize("name", ["a.wav", "a.sigmf", "a.sigmf.zip", "a.sigmf-meta"])

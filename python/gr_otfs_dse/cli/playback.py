@@ -24,14 +24,17 @@ def add_playback_options(parser: argparse.ArgumentParser) -> None:
 def playback_from(args: argparse.Namespace) -> Playback:
     recording, grid, rate_hz = recording_from(args)
     try:
-        playback = Playback(recording, grid, rate_hz, args.offset or 0.0, args.swap_iq)
+        playback = Playback(
+            recording, grid, rate_hz, args.offset or 0.0, args.swap_iq, args.sample_rate is not None
+        )
     except ValueError as error:  # it starts with the option's name
         raise ValueError(f"--{error}") from None
     if args.carrier_hz is None:
         playback = dataclasses.replace(
             playback, grid=tuned_grid(grid, recording, playback.offset_hz)
         )
-    if rate_hz < lowest_rate_hz(playback.grid):
+    playback.check()
+    if rate_hz < lowest_rate_hz(playback.grid) and not playback.is_sound_for_radio:
         warn(
             f"a sample rate of {rate_hz / 1e6:g} MS/s is too low for the "
             f"{grid.bandwidth_hz / 1e6:g} MHz of {grid_name(grid)}"
@@ -40,10 +43,13 @@ def playback_from(args: argparse.Namespace) -> Playback:
 
 
 def frames_with_progress(
-    playback: Playback, receiver: Receiver, on_samples: Callable[[ComplexArray], None] | None
+    playback: Playback,
+    receiver: Receiver,
+    on_samples: Callable[[ComplexArray], None] | None,
+    is_whole: Callable[[list[ReceivedFrame]], bool] | None = None,
 ) -> Iterator[ReceivedFrame]:
     with progress("receiving", playback.recording.sample_count) as advance:
-        yield from playback.frames(receiver, on_samples, advance)
+        yield from playback.frames(receiver, on_samples, advance, is_whole)
 
 
 def frame_row(playback: Playback, report: FrameReport) -> dict:
@@ -54,10 +60,4 @@ def frame_row(playback: Playback, report: FrameReport) -> dict:
 
 def advice(playback: Playback, receiver: Receiver) -> str:
     """Why nothing decoded, with the remedy in the command line's words."""
-    mirror = "by leaving out --swap-iq" if playback.swap_iq else "with --swap-iq"
-    return (
-        playback.diagnose(receiver)
-        .replace("conjugate the samples", f"mend that {mirror}")
-        .replace("use the one it notes", "leave out the grid options to use the one it notes")
-        .replace("is the sample rate of preset", "is the sample rate of --preset")
-    )
+    return playback.diagnose(receiver)

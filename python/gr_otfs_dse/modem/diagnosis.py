@@ -1,47 +1,44 @@
-"""Says why nothing decodes."""
+"""Says why nothing decodes: a cause that was tried on the samples, or else what was seen."""
 
-import numpy as np
+import threading
+import time
 
-from .._arrays import ComplexArray, power_of
-from .._native import waveform as native_waveform
+from .._arrays import ComplexArray
 from ..framing.format import Scheme
-from ..sync.search import FrameSearch
-from ..waveform.grid import PRESETS, Grid
+from ..waveform.grid import Grid
+from ..waveform.naming import grid_name
+from .excerpt import Excerpt
+from .measures import clipped_share, finite
 from .report import Counters, FrameReport
+from .trials import Finding, Reading, find_reading
 
-_EXCERPT_LEN = 1 << 19  # holds a preamble of any preset's back-to-back frames
+_LEAST_REACH = 1 << 19  # samples: a whole frame of any preset
 _FADING_LOSS_DB = 8.0  # fading alone seldom costs more
-_CLIPPED_SHARE = 0.01
-_SYMBOL_LAGS = np.arange(48, 8192)
+_TRIAL_TIME_SHARE = 0.03  # of one core, however often a live receiver is asked
+_NEW_SIGNAL = 2.0  # a rise of the power that is worth a trial at once
 
 
 class Diagnosis:
-    """Keeps the loudest stretch of the input and the best frame, until a frame decodes."""
+    """Keeps the loudest stretch of the input and the best frame, until a frame decodes.
+
+    `explain` may be called from another thread than `observe`.
+    """
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
-        self._filling, self._filled = np.empty(_EXCERPT_LEN, np.complex64), 0
-        self._loudest, self._loudest_energy = self._filling[:0].copy(), -1.0
+        self._excerpt = Excerpt(max(_LEAST_REACH, 3 * grid.frame_len // 2))
         self._best: FrameReport | None = None
         self._refusal: str | None = None
+        self._lock = threading.Lock()
+        self._finding: Finding | None = None
+        self._examined: tuple[int, float] | None = None  # the excerpt's changes and level then
+        self._next_trial_s = 0.0
+        self._flaw: str | None = None
+        self._clipped = {False: 0.0, True: 0.0}  # by whether the signal is known to be ours
 
     def observe(self, samples: ComplexArray) -> None:
-        while len(samples) and not (self._best and self._best.decoded):
-            part, samples = np.split(samples, [_EXCERPT_LEN - self._filled])
-            native_waveform.copy_finite(
-                part, self._filling[self._filled : self._filled + len(part)]
-            )
-            self._filled += len(part)
-            if self._filled == _EXCERPT_LEN:
-                self._keep_if_loudest()
-                self._filled = 0
-
-    def _keep_if_loudest(self) -> None:
-        if self._filled:
-            stretch = self._filling[: self._filled]
-            energy = native_waveform.measure_level(stretch)[1] * len(stretch)
-            if energy > 1.05 * self._loudest_energy:
-                self._loudest, self._loudest_energy = stretch.copy(), energy
+        if not (self._best and self._best.decoded):
+            self._excerpt.add(samples)
 
     def note(self, report: FrameReport, refusal: str | None) -> None:
         def merit(each: FrameReport) -> tuple[bool, bool, float]:
@@ -60,32 +57,87 @@ class Diagnosis:
         best = self._best
         if best and best.decoded:
             return "frames decode, but no packet is whole: the input holds only part of one"
-        self._keep_if_loudest()
-        excerpt = self._loudest
-        if not (excerpt != excerpt[:1]).any():
-            return "the input is silence (constant, zero or NaN): check the source and its gain"
+        given = Reading(self._grid, self._grid.sample_rate_hz)
+        scale = input_rate_hz / given.rate_hz
+        with self._lock:
+            self._examine(given, scale)
+        found = self._finding
+        if found and found.reading != given:
+            if not found.report.decoded:
+                return headers_only(given, found, scale)
+            faults = "; ".join(faults_between(given, found.reading, scale))
+            return faults + (": conjugate the samples" if found.reading.swap_iq else "")
+        if self._flaw:
+            return self._flaw
         if swapped_preambles > counters.frames_found:
-            return "I and Q are swapped (the spectrum is mirrored): conjugate the samples"
-        if not (excerpt.real.any() and excerpt.imag.any()):
-            return "I or Q is all zero: the input is real-valued, and must be complex baseband"
-        clipping = _clipping(excerpt)
-        if best and best.header_ok:
-            return clipping or _undecodable(best)
-        return self._mismatch(excerpt, input_rate_hz) or clipping or _unreadable(counters)
+            return "preambles were seen with I and Q swapped, but no frame decodes that way either"
+        if share := self._clipped[bool(counters.frames_found)]:
+            return f"the input is clipping ({share:.0%} of it is at its limit): lower the gain"
+        return _undecodable(best) if best and best.header_ok else _unreadable(counters)
 
-    def _mismatch(self, excerpt: ComplexArray, input_rate_hz: float) -> str | None:
-        grid = self._grid
-        for name, preset in PRESETS.items():
-            if preset != grid and not self._best and _holds_preamble(excerpt, preset):
-                return f"wrong preset: the frames are those of preset {name}"
-        length = _symbol_length(excerpt, grid)
-        if length is None or abs(length - grid.fft_len) < 0.5:
-            return None
-        ratio, assumed_mhz = length / grid.fft_len, input_rate_hz / 1e6
-        return (
-            f"wrong sample rate or preset: the signal's symbols are {ratio:.4g} times this grid's "
-            f"length, as if sampled at {assumed_mhz * ratio:.4g} MS/s and not {assumed_mhz:g}"
-        )
+    def _examine(self, given: Reading, rate_scale: float) -> None:
+        """Look at the excerpt if it is new, and if the last look was long enough ago."""
+        excerpt = self._excerpt
+        if self._examined is not None:
+            changes, level = self._examined
+            is_due = time.monotonic() >= self._next_trial_s or excerpt.level > _NEW_SIGNAL * level
+            if is_due:
+                excerpt.fade()
+            if changes == excerpt.changes or not is_due:
+                return
+        self._examined, started_s = (excerpt.changes, excerpt.level), time.thread_time()
+        samples = finite(excerpt.samples())
+        self._flaw = _flaw(samples)
+        if not self._flaw:
+            found = find_reading(samples, given, rate_scale=rate_scale)
+            # What did decode stays true when the transmitter pauses.
+            if found or not (self._finding and self._finding.report.decoded):
+                self._finding = found
+            self._clipped = {is_ours: clipped_share(samples, is_ours) for is_ours in (False, True)}
+        took_s = time.thread_time() - started_s
+        self._next_trial_s = time.monotonic() + took_s / _TRIAL_TIME_SHARE
+
+
+def faults_between(given: Reading, found: Reading, rate_scale: float = 1.0) -> list[str]:
+    """What is wrong with `given` if `found` is right, the preset first."""
+    faults = []
+    rate_hz, assumed_hz = found.rate_hz * rate_scale, given.rate_hz * rate_scale
+    sampled = f"as if sampled at {rate_hz / 1e6:.9g} MS/s"
+    if found.grid != given.grid:
+        faults.append(f"wrong preset: the frames are those of {grid_name(found.grid)}")
+        if abs(rate_hz - found.grid.sample_rate_hz) > 1e-3 and not found.grid.is_acoustic:
+            faults[0] += f", {sampled}"
+    elif found.rate_hz != given.rate_hz:
+        faults.append(f"wrong sample rate: the frames decode {sampled}, not {assumed_hz / 1e6:g}")
+    if found.offset_hz != given.offset_hz:
+        offset_khz = found.offset_hz * rate_scale / 1e3
+        place = f"{offset_khz:+.9g} kHz from" if offset_khz else "at"
+        faults.append(f"wrong offset: the signal lies {place} the centre")
+    if found.swap_iq != given.swap_iq:
+        mirrored = "are swapped (the spectrum is mirrored)" if found.swap_iq else "are not swapped"
+        faults.append(f"I and Q {mirrored}")
+    return faults
+
+
+def headers_only(given: Reading, found: Finding, rate_scale: float = 1.0) -> str:
+    reading = found.reading
+    how = f"{grid_name(reading.grid)} at {reading.rate_hz * rate_scale / 1e6:.9g} MS/s"
+    if reading.offset_hz:
+        how += f", {reading.offset_hz * rate_scale / 1e3:+.9g} kHz off centre"
+    if reading.swap_iq != given.swap_iq:
+        how += ", mirrored"
+    return (
+        f"headers can be read as {how}, but even so no frame decodes: the SNR is "
+        f"{found.report.snr_db:.1f} dB, and {found.report.sinr_db:.1f} dB after equalizing"
+    )
+
+
+def _flaw(samples: ComplexArray) -> str | None:
+    if not (samples != samples[:1]).any():
+        return "the input is silence (constant, zero or NaN): check the source and its gain"
+    if not (samples.real.any() and samples.imag.any()):
+        return "I or Q is all zero: the input is real-valued, and must be complex baseband"
+    return None
 
 
 def _unreadable(counters: Counters) -> str:
@@ -115,39 +167,3 @@ def _undecodable(report: FrameReport) -> str:
         f"a header was found but the SNR is too low: {figures}; "
         "raise the gain, or choose a sturdier modulation or code"
     )
-
-
-def _clipping(excerpt: ComplexArray) -> str | None:
-    parts = np.abs(excerpt.view(np.float32))
-    magnitudes = np.abs(excerpt[excerpt != 0])
-    # A converter clips each axis and an amplifier the magnitude. A tone only looks like either.
-    if magnitudes.std() < 0.01 * magnitudes.mean() and _is_one_tone(excerpt):
-        return None
-    share = max(np.mean(each >= 0.99 * each.max()) for each in (parts[parts > 0], magnitudes))
-    if share < _CLIPPED_SHARE:
-        return None
-    return f"the input is clipping ({share:.0%} of it is at its limit): lower the gain"
-
-
-def _is_one_tone(excerpt: ComplexArray) -> bool:
-    turn = np.mean(excerpt[1:] * excerpt[:-1].conj(), dtype=complex)
-    return bool(abs(turn) > 0.99 * np.mean(np.abs(excerpt) ** 2, dtype=float))
-
-
-def _holds_preamble(excerpt: ComplexArray, grid: Grid) -> bool:
-    search = FrameSearch(grid)
-    return bool([*search.feed(excerpt), *search.bridge(search.settling_len)])
-
-
-def _symbol_length(excerpt: ComplexArray, grid: Grid) -> int | None:
-    """The lag at which prefixes repeat, if the pilot repeats at the matching longer one too."""
-    lags = _SYMBOL_LAGS[len(excerpt) // 8 > _SYMBOL_LAGS]
-    if not len(lags):
-        return None
-    correlation = np.abs(np.fft.ifft(power_of(np.fft.fft(excerpt - excerpt.mean()))))
-    periods = np.rint(lags * grid.symbol_len / grid.fft_len).astype(int)
-    at_period = correlation[periods[:, None] + [-1, 0, 1]].max(axis=1)
-    chance = np.median(correlation[lags])
-    both = (correlation[lags] > max(6 * chance, 0.02 * correlation[0])) & (at_period > 2.5 * chance)
-    scores = np.where(both, correlation[lags] * at_period, 0)
-    return int(lags[scores.argmax()]) if both.any() else None

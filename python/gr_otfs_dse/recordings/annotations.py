@@ -1,5 +1,6 @@
 """A SigMF copy of a recording, with an annotation for each frame that a receiver found."""
 
+import bisect
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from dataclasses import dataclass
 from .._arrays import ComplexArray
 from .._files import FileName
 from ..modem.report import FrameReport
+from .formats.captures import tunings_of
 from .formats.metadata import Metadata, first_sample_index
 from .names import container_of
 from .recording import Recording
@@ -18,13 +20,14 @@ class AnnotatedCopy:
     write: Callable[[ComplexArray], None]
     annotations: list[Metadata]
     first_sample: int
-    centre_hz: float
+    tunings: list[tuple[int, float]]  # from which sample the recording has which centre
 
     def mark(
         self, report: FrameReport, samples: range, offset_hz: float, bandwidth_hz: float
     ) -> None:
         """Annotate a frame that was looked for `offset_hz` above the recording's centre."""
-        centre_hz = self.centre_hz + offset_hz + report.carrier_offset_hz
+        capture = bisect.bisect_right(self.tunings, samples.start, key=lambda each: each[0])
+        centre_hz = self.tunings[max(capture - 1, 0)][1] + offset_hz + report.carrier_offset_hz
         label, comment = "OTFS frame", "header lost"
         if report.header_ok:
             label += f" {report.sequence}"
@@ -61,6 +64,5 @@ def annotated_copy(
         inputs=inputs,
         metadata=metadata,
     ) as write:
-        yield AnnotatedCopy(
-            write, annotations, first_sample_index(metadata), source.carrier_hz or 0
-        )
+        tunings = tunings_of(metadata) or [(0, source.carrier_hz or 0.0)]
+        yield AnnotatedCopy(write, annotations, first_sample_index(metadata), tunings)

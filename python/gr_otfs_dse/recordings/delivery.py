@@ -38,6 +38,12 @@ class Delivery:
             else:
                 self.assembler.add(packet.payload)
 
+    def is_whole_with(self, frames: Iterable[ReceivedFrame]) -> bool:
+        """Whether the file is complete. `frames` may be added again: pieces can repeat."""
+        for frame in () if self.raw else frames:
+            self.add(frame)
+        return self.assembler.complete
+
     def packets_failed(self, counters: Counters) -> int:
         """Includes those before the first frame and after the last, which no receiver can count."""
         return max(counters.packets_failed, self.assembler.missing_pieces())

@@ -7,17 +7,20 @@ from .._files import FileName
 META_SUFFIX = ".sigmf-meta"
 DATA_SUFFIX = ".sigmf-data"
 ARCHIVE_SUFFIXES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
-_WAV_SUFFIXES = (".wav", ".wave", ".rf64", ".w64")
+_WAV_SUFFIXES = (".wav", ".wave", ".rf64", ".w64", ".bw64")
+_SOUND_SUFFIXES = (".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aiff", ".caf")
 
 
 def container_of(path: FileName) -> str:
-    """One of "pair" and "archive" (both SigMF), "wav" and "raw"."""
+    """SigMF's "pair" or "archive", "wav" for any sound file, "npy", "mat", "sdriq" or "raw"."""
     name = Path(path).name.lower()
     if name.endswith((META_SUFFIX, DATA_SUFFIX)):
         return "pair"
     if name.endswith(ARCHIVE_SUFFIXES):
         return "archive"
-    return "wav" if name.endswith(_WAV_SUFFIXES) else "raw"
+    if name.endswith((".npy", ".mat", ".sdriq")):
+        return name.rpartition(".")[2]
+    return "wav" if name.endswith(_WAV_SUFFIXES + _SOUND_SUFFIXES) else "raw"
 
 
 def pair_of(path: FileName) -> tuple[Path, Path]:

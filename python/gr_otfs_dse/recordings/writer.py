@@ -14,8 +14,10 @@ from .._arrays import ComplexArray
 from .._files import FileName, atomic_output
 from ..waveform.grid import Grid
 from .formats.archives import write_archive
+from .formats.arrays import mat_writer, npy_writer
 from .formats.metadata import Metadata, dump_metadata
 from .formats.raw import raw_datatype
+from .formats.wav import wav_writer
 from .names import DATA_SUFFIX, META_SUFFIX, container_of, pair_of
 
 
@@ -39,6 +41,10 @@ def write_recording(
     path, inputs, container = Path(path), tuple(inputs), container_of(path)
     try:
         layout = raw_datatype(path, datatype or (None if container == "raw" else "cf32"))
+        if container == "sdriq":
+            raise ValueError(".sdriq is only read; SDRangel also plays SigMF and ci16 WAV")
+        if layout.bits and container != "raw":
+            raise ValueError(f"{datatype} is a format of raw files only")
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     clipped = 0
@@ -48,12 +54,14 @@ def write_recording(
 
     def write(samples: ComplexArray) -> None:
         nonlocal clipped
+        if layout.is_real and np.iscomplexobj(samples) and samples.imag.any():
+            raise ValueError(f"{layout.name} samples are real-valued, and these are complex")
         if layout.is_integer:
             clipped += np.count_nonzero(np.maximum(abs(samples.real), abs(samples.imag)) > 1)
-        if container == "wav":
-            write_wav(samples)
-        else:
-            data.write(layout.encode(samples))
+        append(samples)
+
+    def append_bytes(samples: np.ndarray) -> None:
+        data.write(layout.encode(samples))
 
     if container in ("pair", "archive"):
         describe()  # if this is going to fail, let it be before the samples are made
@@ -66,10 +74,14 @@ def write_recording(
             data = stack.enter_context(atomic_output(path, inputs))
         if container == "archive":
             data = stack.enter_context(_archived(data, path, describe))
+        append: Callable[[np.ndarray], object] = append_bytes
         if container == "wav":
-            from .formats.wav import wav_writer
-
-            write_wav = stack.enter_context(wav_writer(data, path.suffix, layout, sample_rate_hz))
+            append = stack.enter_context(wav_writer(data, path.suffix, layout, sample_rate_hz))
+        elif container == "npy":
+            append = stack.enter_context(npy_writer(data, layout))
+        elif container == "mat":
+            stated = {"sample_rate_hz": sample_rate_hz, "carrier_hz": carrier_hz}
+            append = stack.enter_context(mat_writer(data, layout, path.resolve().parent, **stated))
         yield write
         if container == "pair":
             meta_file.write(describe())

@@ -58,7 +58,9 @@ def run(args: argparse.Namespace) -> int:
     if args.radio is None:
         radio.refuse_options(args, "needs --radio", "duration")
         return _from_recording(args, out)
-    radio.refuse_options(args, "is for recordings, not for --radio", "annotate", "swap_iq")
+    radio.refuse_options(
+        args, "is for recordings, not for --radio", "annotate", "swap_iq", "variable"
+    )
     return _from_radio(args, out)
 
 
@@ -78,15 +80,13 @@ def _from_recording(args: argparse.Namespace, out: Output) -> int:
             )
         is_pipe = playback.recording.sample_count is None
         try:
-            for frame in frames_with_progress(playback, receiver, copy.write if copy else None):
-                is_surplus = is_pipe and delivery.assembler.complete
+            keep = copy.write if copy else None
+            for frame in frames_with_progress(playback, receiver, keep, delivery.is_whole_with):
                 delivery.add(frame)
                 out.row(frame_row(playback, frame.report))
                 if copy is not None:
                     samples = playback.samples_of(frame.report)
-                    copy.mark(frame.report, samples, playback.offset_hz, playback.grid.bandwidth_hz)
-                if is_surplus:
-                    break
+                    copy.mark(frame.report, samples, playback.centre_hz, playback.grid.bandwidth_hz)
         except KeyboardInterrupt:
             if not (is_pipe and receiver.counters.packets_ok):  # a pipe cannot be read again
                 raise

@@ -15,8 +15,8 @@ from ...framing.outgoing_file import open_outgoing
 from ...modem.transmitter import Transmitter
 from ...radios.drivers import silence_for, wait_until_sent
 from ...recordings.names import files_of
-from ...recordings.resample import lowest_rate_hz, resampled
-from ...recordings.writer import write_recording
+from ...recordings.resample import lowest_rate_hz
+from ...recordings.signal_file import SignalFile
 from ...waveform.grid import Grid
 from ...waveform.naming import grid_name
 from ..options import radio
@@ -33,6 +33,7 @@ from ..options.modem import add_transmitter_options, transmitter_settings
 from ..output import Output, progress, warn
 
 _LENGTH_TAG = "packet_len"
+_MARGIN_S = 0.25  # of silence around sound: players and amplifiers take a moment to start
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output",
         metavar="REC",
         type=output_file,
-        help=".sigmf-meta, .sigmf, .wav, .cf32, .ci16, .ci8 or .cu8; - is standard output",
+        help=".sigmf-meta, .sigmf, .wav, .mat, .npy, .cf32, .ci16, .ci8 or .cu8; "
+        "- is standard output",
     )
     add("--format", metavar="TYPE", help="REC's sample format (default: by its name, or cf32)")
     add("--sample-rate", type=positive(hertz), metavar="HZ", help="REC's, or the radio's")
@@ -92,21 +94,19 @@ def _check_recording_options(args: argparse.Namespace, grid: Grid) -> None:
     if args.repeat == 0 and not is_stream(args.output):
         raise ValueError("--repeat 0 never ends, so it needs --radio or a pipe")
     lowest_hz = lowest_rate_hz(grid)
-    if args.sample_rate is not None and args.sample_rate < lowest_hz:
+    if SignalFile(args.output, grid, args.format, args.sample_rate).rate_hz < lowest_hz:
         raise ValueError(f"--sample-rate must be at least {lowest_hz:.4g} to hold this grid's band")
 
 
 def _record(
     args: argparse.Namespace, grid: Grid, transmitter: Transmitter, packets: Iterable[bytes]
 ) -> tuple[float, float]:
-    rate_hz, sample_count = args.sample_rate or grid.sample_rate_hz, 0
-    with write_recording(
-        args.output, rate_hz, grid.carrier_hz, grid=grid, datatype=args.format, inputs=[args.file]
-    ) as write:
-        for samples in resampled(transmitter.frames(packets), grid.sample_rate_hz, rate_hz):
+    file, sample_count = SignalFile(args.output, grid, args.format, args.sample_rate), 0
+    with file.writing(grid.sample_rate_hz, grid, [args.file], _MARGIN_S) as write:
+        for samples in transmitter.frames(packets):
             write(samples)
             sample_count += len(samples)
-    return sample_count / rate_hz, rate_hz
+    return sample_count / grid.sample_rate_hz, file.rate_hz
 
 
 def _radiate(args: argparse.Namespace, grid: Grid, packets: Iterable[bytes]) -> tuple[float, float]:

@@ -1,46 +1,21 @@
-"""SigMF metadata: lenient when read, valid when written."""
+"""SigMF metadata: its fields when read, and a valid document when written."""
 
-import dataclasses
-import json
 import math
 import warnings
-from typing import IO, Any
+from typing import Any
 
 from ..._checks import real_number, whole_number
-from ...waveform.grid import Grid
+from ...waveform.grid import Grid, stored_fields
 
-MAX_METADATA_BYTES = 1 << 28
-_EXTENSION = {"name": "otfs_dse", "version": "1.0.0", "optional": True}
+EXTENSION_NAME = "otfs_dse"
+# A grid that keeps to what version 1.0.0 knew is declared as that version.
+_FIELDS_SINCE_1_1 = {"pilot_doppler_bin", "pilot_delay_bin", "guard_doppler_bins"}
+_PREFIXES_SINCE_1_1 = ("zero-symbol", "zero-frame")
 _GRID_KEY = "otfs_dse:grid"
 _LAYOUT_KEYS = {"core:dataset", "core:header_bytes", "core:trailing_bytes", "core:sha512"}
+_LAYOUT_KEYS |= {"core:num_channels"}
 
 Metadata = dict[str, Any]
-
-
-def read_metadata(file: IO[bytes], byte_count: int) -> Metadata:
-    """Read JSON in UTF-8, -16 or -32, and supply the sections that some tools leave out."""
-    if byte_count > MAX_METADATA_BYTES:
-        raise ValueError(f"the metadata is larger than the limit of {MAX_METADATA_BYTES} bytes")
-    data = file.read()
-    try:
-        # Only descriptions hold anything but ASCII, so a legacy code page need not stop us.
-        text = data.decode(json.detect_encoding(data), errors="replace")
-        document = json.loads(text, strict=False, parse_int=_bounded_int)
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"the metadata is not valid JSON: {error}") from None
-    if not (isinstance(document, dict) and isinstance(document.get("global"), dict)):
-        raise ValueError('the metadata has no "global" object, so it is not SigMF')
-    for section in ("captures", "annotations"):
-        entries = document.get(section) or []
-        entries = [entries] if isinstance(entries, dict) else entries
-        if not (isinstance(entries, list) and all(isinstance(entry, dict) for entry in entries)):
-            raise ValueError(f'"{section}" in the metadata must be a list of objects')
-        document[section] = entries
-    return document
-
-
-def _bounded_int(digits: str) -> float:
-    return int(digits) if len(digits) <= 20 else float(digits)
 
 
 def _value(section: Metadata, key: str) -> Any:
@@ -73,8 +48,10 @@ def hertz_field(section: Metadata, key: str, low: float = -math.inf) -> float | 
 def noted_grid(metadata: Metadata) -> Grid | None:
     fields = metadata["global"].get(_GRID_KEY)
     try:
-        return None if fields is None else Grid(**fields)
-    except (TypeError, ValueError) as error:
+        if fields is None:
+            return None
+        return Grid(**{name: _value(fields, name) for name in dict(fields)})
+    except (AttributeError, TypeError, ValueError) as error:
         warnings.warn(f"ignoring {_GRID_KEY} in the metadata: {error}", stacklevel=2)
         return None
 
@@ -92,10 +69,11 @@ def dump_metadata(
     header = {"core:recorder": "gr-otfs-dse"} | _without_layout(extra.get("global", {}))
     header |= {"core:datatype": datatype, "core:sample_rate": sample_rate_hz}
     if grid is not None:
-        header[_GRID_KEY] = dataclasses.asdict(grid)
+        header[_GRID_KEY] = stored_fields(grid)
     declared = header.get("core:extensions")
-    others = [e for e in declared if e != _EXTENSION] if isinstance(declared, list) else []
-    header["core:extensions"] = [*others, _EXTENSION]
+    entries = [e for e in declared if isinstance(e, dict)] if isinstance(declared, list) else []
+    others = [entry for entry in entries if entry.get("name") != EXTENSION_NAME]
+    header["core:extensions"] = [*others, _extension(header.get(_GRID_KEY))]
     tuning = {} if carrier_hz is None else {"core:frequency": carrier_hz}
     document = {
         "global": header,
@@ -103,6 +81,13 @@ def dump_metadata(
         "annotations": _in_order(extra.get("annotations", [])),
     }
     return f"{SigMFFile(document).dumps()}\n".encode()
+
+
+def _extension(grid_fields: Any) -> Metadata:
+    is_later = isinstance(grid_fields, dict) and (
+        _FIELDS_SINCE_1_1 & grid_fields.keys() or grid_fields.get("prefix") in _PREFIXES_SINCE_1_1
+    )
+    return {"name": EXTENSION_NAME, "version": "1.1.0" if is_later else "1.0.0", "optional": True}
 
 
 def _without_layout(section: Metadata) -> Metadata:

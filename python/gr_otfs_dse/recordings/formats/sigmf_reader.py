@@ -7,28 +7,33 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import IO
 
-from ..._arrays import ComplexArray
 from ..names import DATA_SUFFIX, META_SUFFIX, pair_of
 from ..recording import Recording
 from .archives import read_archive
+from .captures import carrier_of, gaps_of
 from .datatypes import Datatype
-from .metadata import (
-    Metadata,
-    count_field,
-    first_sample_index,
-    hertz_field,
-    noted_grid,
-    read_metadata,
-)
-from .raw import read_samples, whole_samples
+from .metadata import Metadata, count_field, first_sample_index, hertz_field, noted_grid
+from .raw import Spans, chosen_channel, stored_recording, whole_samples
+from .sigmf_repair import read_metadata
+
+MAX_CHANNELS = 65536
 
 
-def open_pair(path: Path, datatype: str | None) -> Recording:
+def is_dataset_of(meta_path: Path, path: Path) -> bool:
+    try:
+        with meta_path.open("rb") as file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return _dataset_name(read_metadata(file, meta_path.stat().st_size)) == path.name
+    except ValueError:
+        return False
+
+
+def open_pair(path: Path, datatype: str | None, channel: int | None) -> Recording:
     meta_path, data_path = pair_of(path)
     if not meta_path.exists():
         raise ValueError(f"{meta_path.name} is missing; give --format to read the bare samples")
     with meta_path.open("rb") as file:
-        metadata = read_metadata(file, meta_path.stat().st_size)
+        metadata = read_metadata(file, meta_path.stat().st_size, datatype)
     dataset = _dataset_name(metadata)
     # A pair that was renamed may still name its old dataset.
     if dataset and (path.with_name(dataset).exists() or not data_path.exists()):
@@ -39,11 +44,11 @@ def open_pair(path: Path, datatype: str | None) -> Recording:
         raise ValueError(f"the samples should be in {data_path.name}, which is missing")
     size = data_path.stat().st_size
     return _recording(
-        (meta_path, data_path), metadata, datatype, size, lambda: data_path.open("rb")
+        (meta_path, data_path), metadata, datatype, channel, size, lambda: data_path.open("rb")
     )
 
 
-def open_archive(path: Path, datatype: str | None) -> Recording:
+def open_archive(path: Path, datatype: str | None, channel: int | None) -> Recording:
     with read_archive(path) as archive:
         meta_names = [name for name in archive.sizes if _is_metadata(name)]
         if not meta_names:
@@ -54,7 +59,7 @@ def open_archive(path: Path, datatype: str | None) -> Recording:
                 "unpack it and name one"
             )
         meta_name = meta_names[0]
-        metadata = read_metadata(archive.open(meta_name), archive.sizes[meta_name])
+        metadata = read_metadata(archive.open(meta_name), archive.sizes[meta_name], datatype)
         data_name = meta_name[: -len(META_SUFFIX)] + DATA_SUFFIX
         if data_name not in archive.sizes and (dataset := _dataset_name(metadata)):
             data_name = posixpath.join(posixpath.dirname(meta_name), dataset)
@@ -67,7 +72,7 @@ def open_archive(path: Path, datatype: str | None) -> Recording:
         with read_archive(path) as archive:
             yield archive.open(data_name)
 
-    return _recording((path,), metadata, datatype, size, open_data)
+    return _recording((path,), metadata, datatype, channel, size, open_data)
 
 
 def _is_metadata(member: str) -> bool:
@@ -85,6 +90,7 @@ def _recording(
     files: tuple[Path, ...],
     metadata: Metadata,
     datatype: str | None,
+    channel: int | None,
     byte_count: int,
     open_data: Callable[[], AbstractContextManager[IO[bytes]]],
 ) -> Recording:
@@ -92,31 +98,25 @@ def _recording(
     if not (datatype or header.get("core:datatype")):
         raise ValueError("the metadata has no core:datatype; give --format")
     layout = Datatype.named(datatype or header["core:datatype"])
-    if (channels := count_field(header, "core:num_channels", 1)) > 1:
-        raise ValueError(f"it interleaves {channels} channels; save the one you want by itself")
-    spans = _sample_spans(metadata, layout, byte_count, files[-1])
-
-    def chunks() -> Iterator[ComplexArray]:
-        with open_data() as stream:
-            for first_byte, sample_count in spans:
-                stream.seek(first_byte)
-                yield from read_samples(stream, layout, sample_count)
-
-    return Recording(
+    channels = count_field(header, "core:num_channels", 1) or 1
+    if channels > MAX_CHANNELS:
+        raise ValueError(f"core:num_channels is {channels}; the limit is {MAX_CHANNELS}")
+    return stored_recording(
         files,
-        layout.name,
-        chunks,
-        sample_count=sum(sample_count for _, sample_count in spans),
+        layout,
+        _sample_spans(metadata, layout.sample_bytes * channels, byte_count, files[-1]),
+        chosen_channel(channel, channels),
+        channels,
+        open_data,
         sample_rate_hz=hertz_field(header, "core:sample_rate", 0),
-        carrier_hz=_carrier_hz(metadata),
+        carrier_hz=carrier_of(metadata),
+        gaps=gaps_of(metadata),
         grid=noted_grid(metadata),
         metadata=metadata,
     )
 
 
-def _sample_spans(
-    metadata: Metadata, layout: Datatype, byte_count: int, name: Path
-) -> list[tuple[int, int]]:
+def _sample_spans(metadata: Metadata, sample_bytes: int, byte_count: int, name: Path) -> Spans:
     """(first byte, sample count) of each stretch between a dataset's headers and its trailer."""
     captures = metadata["captures"]
     headers = sorted(
@@ -129,19 +129,10 @@ def _sample_spans(
     end = byte_count - count_field(metadata["global"], "core:trailing_bytes")
     spans, position = [], 0
     for start, header_bytes in headers:
-        header_at = position + (start - sample) * layout.sample_bytes
+        header_at = position + (start - sample) * sample_bytes
         if header_bytes and header_at < end:
             spans.append((position, start - sample))
             position, sample = header_at + header_bytes, start
     if position < end:
-        spans.append((position, whole_samples(end - position, layout, name)))
+        spans.append((position, whole_samples(end - position, sample_bytes, name)))
     return spans
-
-
-def _carrier_hz(metadata: Metadata) -> float | None:
-    stated = (hertz_field(part, "core:frequency") for part in metadata["captures"])
-    frequencies = [frequency for frequency in stated if frequency is not None]
-    if len(set(frequencies)) > 1:
-        message = f"the captures differ in frequency; taking the first, {frequencies[0]:g} Hz"
-        warnings.warn(message, stacklevel=2)
-    return frequencies[0] if frequencies else hertz_field(metadata["global"], "core:frequency")

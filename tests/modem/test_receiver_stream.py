@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import gr_otfs_dse as otfs
 from gr_otfs_dse.modem.frame_job import FrameJob
+from gr_otfs_dse.modem.frame_queue import LIVE_BACKLOG
 from support import impairments
 from support.modem import one_packet_a_frame, payloads, receive, send
 
@@ -103,15 +104,15 @@ def test_noise_tones_and_ofdm_yield_no_frame():
 
 
 def test_only_a_live_receiver_sheds_frames_when_its_workers_are_behind(monkeypatch):
-    packets, samples = one_packet_a_frame(np.random.default_rng(4), GRID, 12)
+    packets, samples = one_packet_a_frame(np.random.default_rng(4), GRID, 30)
     release, run = threading.Event(), FrameJob.__call__
     monkeypatch.setattr(FrameJob, "__call__", lambda *call: release.wait(60) and run(*call))
     with otfs.Receiver(GRID, workers=1, live=True) as receiver:
         assert receiver.feed(samples) == []
         release.set()
         received = payloads(receiver.flush())
-    assert 0 < receiver.counters.frames_shed == 12 - len(received)
-    assert received == packets[: len(received)]
+    assert 0 < receiver.counters.frames_shed == 30 - len(received)
+    assert received[-LIVE_BACKLOG:] == packets[-LIVE_BACKLOG:]  # the newest are kept
     assert payloads(receive(GRID, samples, workers=1)[0]) == packets
 
 
@@ -127,12 +128,14 @@ def test_symbols_and_the_response_are_kept_on_request():
 def test_a_live_receiver_counts_the_frames_it_had_no_time_for(monkeypatch):
     release, run = threading.Event(), FrameJob.__call__
     monkeypatch.setattr(FrameJob, "__call__", lambda *call: release.wait(60) and run(*call))
-    noisy = SAMPLES + impairments.white_noise(np.random.default_rng(5), len(SAMPLES), 0.04)
+    sent = np.tile(SAMPLES, 3)
+    noisy = sent + impairments.white_noise(np.random.default_rng(5), len(sent), 0.04)
     with otfs.Receiver(GRID, workers=1, live=True) as receiver:
         receiver.feed(noisy)
         release.set()
         assert payloads(receiver.flush()) == []
-    assert receiver.counters.frames_hurried == 3  # the first two did not have to wait
+    # The last seven of fifteen have few frames behind them, and the first may start before any.
+    assert receiver.counters.frames_hurried in (7, 8)
 
 
 @pytest.mark.parametrize(

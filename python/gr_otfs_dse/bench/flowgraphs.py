@@ -117,14 +117,14 @@ def _emulate(grid: Grid, seconds: float) -> Timing:
 
 
 def _search(grid: Grid, seconds: float) -> Timing:
-    return _from_noise(lambda: [blocks.Receiver(grid)], seconds)
+    return _from_noise(lambda: [blocks.Receiver(grid, explain=False)], seconds)
 
 
 def _receiving(feed: Callable[[], list[Any]], grid: Grid, seconds: float) -> Timing:
     counters = []
 
     def run() -> None:
-        receiver = blocks.Receiver(grid)
+        receiver = blocks.Receiver(grid, explain=False)
         _run(*feed(), receiver)
         counters.append(receiver.modem.counters)
 
@@ -187,7 +187,7 @@ def _live(grid: Grid, seconds: float) -> Timing:
         due_s = started_s + (frame.report.start_sample + frame_len) / rate_hz
         latencies_s.append(time.monotonic() - due_s)
 
-    receiver = blocks.Receiver(grid, live=True, on_frame=on_frame)
+    receiver = blocks.Receiver(grid, live=True, explain=False, on_frame=on_frame)
     with looped_recording(grid, "paper") as name:
         started_s = time.monotonic() + _START_S
         command = [sys.executable, "-I", paced_writer.__file__, name, count, rate_hz, started_s]

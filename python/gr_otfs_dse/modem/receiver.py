@@ -1,11 +1,8 @@
 """Samples in, packets out."""
 
-import os
-import time
-from collections import deque
 from collections.abc import Iterable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,21 +22,18 @@ from ..sync.time_scale.search import ScaledSearch
 from ..waveform.grid import Grid, checked_grid
 from .diagnosis import Diagnosis
 from .frame_job import FrameJob, FrameResult
+from .frame_queue import LIVE_BACKLOG, FrameQueue
 from .report import Counters, ReceivedFrame
 
-MAX_WORKERS = 64
-_DEFAULT_WORKERS = 4  # more would mostly wait for Python's lock
-_LIVE_BACKLOG = 6  # frames: rides out a scheduler's hiccup
-_QUEUED_PER_WORKER = 3  # so that a worker never waits for the feeding thread to wake
+_UNHURRIED_BACKLOG = LIVE_BACKLOG // 3  # frames that may wait before any is given less effort
 
 
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _timed(job: FrameJob, capture: Capture | ScaledCapture) -> tuple[FrameResult, float]:
-    start_s = time.perf_counter()
-    return job(capture), time.perf_counter() - start_s
+def _job(
+    grid: Grid, method: Part, detector: Part, squint: bool, keep: bool, live: bool, waiting: int
+) -> FrameJob:
+    """For a frame with `waiting` others behind it."""
+    estimator = Estimator(method, squint=squint, track_clock=squint)
+    return FrameJob(grid, estimator, detector, keep, live and waiting > _UNHURRIED_BACKLOG, live)
 
 
 class Receiver:
@@ -52,14 +46,12 @@ class Receiver:
         detector: "iterative" goes beyond LMMSE for the frames that need it; "lmmse" never does.
             Or any other `detector` of `equalize`, your own function too. Workers share it.
         squint: Whether sharp paths are modelled with their drift and the clock's.
-        workers: Threads; by default one for each core, up to 4. With 0, `feed` does the work.
-        live: When the workers fall behind, first stop at LMMSE and then shed whole frames,
+        workers: Threads; by default one for each core, up to 4, unless frames are too cheap to
+            be worth a thread. With 0, `feed` does the work.
+        live: When the workers fall behind, first iterate less and then shed the oldest frames,
             instead of making `feed` wait. The counters tell of both.
         keep_symbols: Also hand out fully equalized symbols and the delay-Doppler response.
         estimator: The `method` of `estimate_channel`.
-
-    Attributes:
-        decoding_s: The wall time that the frames so far took, divided among the workers.
     """
 
     def __init__(
@@ -76,17 +68,13 @@ class Receiver:
         header_codeword(checked_grid(grid))  # refuses a grid that cannot carry the format
         self.grid, self.squint, self.live, self.keep_symbols = grid, squint, live, keep_symbols
         self.counters = Counters()
-        self.decoding_s = 0.0
         self._detector = chosen_detector(detector)[0]
         self._method = name_or_function("estimator", estimator, sampled_estimators())
-        if workers is None:
-            workers = min(_usable_cores(), _DEFAULT_WORKERS)
-        self._workers = whole_number("workers", workers, 0, MAX_WORKERS)
-        self._pool: ThreadPoolExecutor | None = None
+        self._queue: FrameQueue[FrameResult] = FrameQueue(workers)
+        self._jobs = lru_cache(maxsize=None)(partial(_job, grid, self._method, self._detector))
         self._search = ScaledSearch(grid) if grid.is_acoustic else FrameSearch(grid)
         self._reassembler = Reassembler()
         self._diagnosis = Diagnosis(grid)
-        self._running: deque[Future[tuple[FrameResult, float]]] = deque()
         self._finished: list[ReceivedFrame] = []
         keep_freed_memory()
 
@@ -98,15 +86,17 @@ class Receiver:
 
     def close(self) -> None:
         """End the worker threads. Frames not yet handed out are dropped: `flush` first."""
-        if self._pool is not None:
-            self._pool.shutdown(cancel_futures=True)
-        self._pool = None
-        self._running.clear()
+        self._queue.close()
+
+    @property
+    def decoding_s(self) -> float:
+        """The wall time that the frames so far took, divided among the workers."""
+        return self._queue.busy_s
 
     @property
     def busy(self) -> bool:
         """Whether `poll` has, or will have, a frame to hand out."""
-        return bool(self._running or self._finished)
+        return bool(self._queue or self._finished)
 
     def feed(self, samples: ArrayLike) -> list[ReceivedFrame]:
         """Take any number of samples, and return the frames that have finished meanwhile."""
@@ -121,9 +111,9 @@ class Receiver:
 
     def poll(self, timeout_s: float = 0.0) -> list[ReceivedFrame]:
         """Return the finished frames, waiting up to `timeout_s` for the oldest one."""
-        if timeout_s > 0 and self._running and not self._finished:
-            wait([self._running[0]], timeout_s)
-        self._collect(leave=len(self._running))
+        if timeout_s > 0 and not self._finished:
+            self._queue.wait_for_oldest(timeout_s)
+        self._deliver_all(self._queue.results())
         finished, self._finished = self._finished, []
         return finished
 
@@ -137,7 +127,7 @@ class Receiver:
         live, self.live = self.live, False
         self._submit_all(self._search.bridge(self._search.settling_len))
         self.live = live
-        self._collect(leave=0)
+        self._deliver_all(self._queue.results(all_of_them=True))
         self._reassembler.end()
         self.counters.packets_failed = self._reassembler.failed
         return self.poll()
@@ -156,27 +146,17 @@ class Receiver:
             self._submit(capture)
 
     def _submit(self, capture: Capture | ScaledCapture) -> None:
-        self._collect(leave=len(self._running) if self.live else _QUEUED_PER_WORKER * self._workers)
-        behind = len(self._running) - self._workers
-        if self.live and behind >= _LIVE_BACKLOG:
-            self.counters.frames_shed += 1
-            return
-        estimator = Estimator(self._method, squint=self.squint, track_clock=self.squint)
-        is_late = self.live and behind > 0
-        job = FrameJob(self.grid, estimator, self._detector, self.keep_symbols, is_late, self.live)
-        if not self._workers:
-            self._deliver(*_timed(job, capture))
-            return
-        self._pool = self._pool or ThreadPoolExecutor(self._workers, "otfs-frame")
-        self._running.append(self._pool.submit(_timed, job, capture))
+        self._deliver_all(self._queue.results(make_room=not self.live))
+        self.counters.frames_shed += self.live and self._queue.shed()
+        jobs, settings = self._jobs, (self.squint, self.keep_symbols, self.live)
+        self._queue.submit(lambda waiting: jobs(*settings, waiting)(capture))
+        self._deliver_all(self._queue.results())
 
-    def _collect(self, leave: int) -> None:
-        """Deliver the frames that are done, and wait until at most `leave` are not."""
-        while self._running and (len(self._running) > leave or self._running[0].done()):
-            self._deliver(*self._running.popleft().result())
+    def _deliver_all(self, results: Iterable[FrameResult]) -> None:
+        for result in results:
+            self._deliver(result)
 
-    def _deliver(self, result: FrameResult, took_s: float) -> None:
-        self.decoding_s += took_s / max(self._workers, 1)
+    def _deliver(self, result: FrameResult) -> None:
         packets: list[Packet] = []
         report, counters = result.report, self.counters
         if result.header and result.payload:

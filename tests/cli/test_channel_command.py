@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+import soundfile
 
 from gr_otfs_dse.channel.path import Path
 from gr_otfs_dse.cli.main import main
@@ -134,3 +135,20 @@ def test_bad_input_exits_2_and_touches_nothing(options, cause, folder, capsys):
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
     assert {file: file.read_bytes() for file in folder.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("preset", "profile"), [("underwater", "shallow-water"), ("audio", "room")]
+)
+def test_sound_files_pass_through_their_channels(otfs_dse, tmp_path, preset, profile):
+    (tmp_path / "in").write_bytes(bytes(range(200)))
+    assert otfs_dse(f"tx in -o sent.wav --preset {preset}").status == 0
+    result = otfs_dse(
+        f"channel sent.wav -o heard.wav --preset {preset} --profile {profile} --snr 20"
+    )
+    assert (result.status, result.err) == (0, "")
+    sent, heard = soundfile.info("sent.wav"), soundfile.info("heard.wav")
+    assert (heard.channels, heard.samplerate) == (1, sent.samplerate)
+    result = otfs_dse(f"rx heard.wav -o out --preset {preset} --json")
+    assert (tmp_path / "out").read_bytes() == (tmp_path / "in").read_bytes()
+    assert abs(result.rows[0]["speed_m_s"]) > 0.1

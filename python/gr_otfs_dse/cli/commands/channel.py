@@ -2,6 +2,7 @@
 
 The output also holds the last echoes, so it is some tens of samples longer than the input. There
 is no noise without --snr, which is relative to the recording's power outside its silences.
+With a preset for sound, a sound file in or out holds the real signal, as `tx` writes it.
 """
 
 import argparse
@@ -19,7 +20,8 @@ from ...channel.power_meter import PowerMeter
 from ...channel.profiles import ChannelWarning
 from ...recordings.formats.datatypes import names_datatype
 from ...recordings.recording import Recording
-from ...recordings.writer import write_recording
+from ...recordings.signal_file import SignalFile
+from ...waveform.grid import Grid
 from ..options.channel import (
     add_channel_options,
     add_interferer_options,
@@ -27,7 +29,7 @@ from ..options.channel import (
     interferers_from,
 )
 from ..options.common import add_grid_options, hertz, output_file, positive
-from ..options.recording import add_recording_options, recording_from
+from ..options.recording import add_recording_options, baseband_from
 from ..output import Output, progress, warn
 
 
@@ -55,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     out = Output(args)
     channel, (interferer,) = channel_from(args), interferers_from(args)
-    recording, grid, sample_rate_hz = recording_from(args)
+    recording, grid, sample_rate_hz = baseband_from(args)
     inputs = (*recording.files, *([args.paths] if args.paths else []))
     check_output(args.output, inputs)
     bandwidth_hz = args.bandwidth or min(grid.bandwidth_hz, sample_rate_hz)
@@ -86,14 +88,11 @@ def run(args: argparse.Namespace) -> int:
     if recording.grid or args.preset or sample_rate_hz == grid.sample_rate_hz:
         for text in misfits(channel, grid):
             warn(text)
-    with write_recording(
-        args.output,
-        sample_rate_hz,
-        grid.carrier_hz,
-        grid=recording.grid,
-        datatype=_output_format(args.output),
-        inputs=inputs,
-    ) as write:
+    datatype = _output_format(args.output)
+    file = SignalFile(args.output, grid, datatype)
+    if not file.is_sound:
+        file = SignalFile(args.output, grid, datatype, sample_rate_hz)
+    with file.writing(sample_rate_hz, recording.grid, inputs) as write:
         for chunk in _chunks(recording, "Emulating"):
             write(emulator.process(chunk))
         input_count = emulator.input_count
@@ -110,7 +109,7 @@ def run(args: argparse.Namespace) -> int:
             warn(f"squint drew the paths {last * 1e6:.1f} us apart, which is beyond the prefix")
     out.say(
         f"Wrote {emulator.output_count:,} samples ({duration_s:.3g} s at "
-        f"{sample_rate_hz / 1e6:g} MS/s, carrier {grid.carrier_hz / 1e9:g} GHz) to {args.output}"
+        f"{sample_rate_hz / 1e6:g} MS/s, carrier {_carrier(grid)}) to {args.output}"
     )
     if emulator.noise_variance:
         out.say(f"The SNR is {args.snr_db:g} dB in a band of {bandwidth_hz / 1e6:g} MHz.")
@@ -126,6 +125,12 @@ def run(args: argparse.Namespace) -> int:
         }
     )
     return 0
+
+
+def _carrier(grid: Grid) -> str:
+    return (
+        f"{grid.carrier_hz / 1e3:g} kHz" if grid.is_acoustic else f"{grid.carrier_hz / 1e9:g} GHz"
+    )
 
 
 def _output_format(name: str) -> str | None:

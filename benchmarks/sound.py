@@ -33,7 +33,7 @@ from support import passband  # noqa: E402
 from support.modem import one_packet_a_frame, payloads, receive  # noqa: E402
 
 PEER_VENV = HERE.parent / "build" / "sound-peer-venv"
-PEER_PACKAGES = ["numpy", "ggwave==0.4.3", "amodem==1.16.0"]
+PEER_PACKAGES = ["numpy<2.3", "ggwave==0.4.3", "amodem==1.16.0"]
 PEER_RATES_HZ = {"ggwave": 48000, "amodem": 8000}
 CARD_HZ = 48000
 CHANNEL_RATES_HZ = {"underwater": 32000, "audio": 16000}  # the lowest that hold the bands

@@ -35,12 +35,14 @@ class ScaledCapture:
     """Samples around a frame, the first being number `first` of the stream.
 
     The preamble's strongest path starts `preamble_at` samples in, compressed by the ratio `scale`.
+    `unscaled` is the same frame as the radio's search found it, to try if this one fails.
     """
 
     samples: ComplexArray
     first: int
     preamble_at: int
     scale: float
+    unscaled: Capture | None = None
 
     def straightened(self, grid: Grid, squint: bool = True) -> Straightened:
         """Follow the motion and resample it out. Without `squint` it is taken for one carrier

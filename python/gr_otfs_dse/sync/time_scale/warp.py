@@ -24,7 +24,7 @@ class Warp:
     def __init__(self, samples: ComplexArray, grid: Grid) -> None:
         self._carrier = grid.carrier_hz / grid.sample_rate_hz
         size = -(-(len(samples) + grid.fft_len) // 4096) * 4096
-        spectrum = np.fft.fft(samples, size)
+        spectrum = np.fft.fft(samples.astype(complex), size)
         # Two subcarriers beyond the band keep the outermost ones' sidelobes.
         edge = (grid.delay_bins / 2 + 2) / grid.fft_len
         reach = min(int((edge + MAX_SCALE * (self._carrier + edge)) * size), size // 2)

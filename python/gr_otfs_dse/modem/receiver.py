@@ -16,9 +16,8 @@ from ..framing.format import header_codeword
 from ..framing.packets import Packet, Reassembler
 from ..plugins.own_function import Part, name_or_function
 from ..sync.capture import Capture
-from ..sync.search import FrameSearch
 from ..sync.time_scale.capture import ScaledCapture
-from ..sync.time_scale.search import ScaledSearch
+from ..sync.time_scale.either import search_for
 from ..waveform.grid import Grid, checked_grid
 from .diagnosis import Diagnosis
 from .frame_job import FrameJob, FrameResult
@@ -72,7 +71,7 @@ class Receiver:
         self._method = name_or_function("estimator", estimator, sampled_estimators())
         self._queue: FrameQueue[FrameResult] = FrameQueue(workers)
         self._jobs = lru_cache(maxsize=None)(partial(_job, grid, self._method, self._detector))
-        self._search = ScaledSearch(grid) if grid.is_acoustic else FrameSearch(grid)
+        self._search = search_for(grid)
         self._reassembler = Reassembler()
         self._diagnosis = Diagnosis(grid)
         self._finished: list[ReceivedFrame] = []

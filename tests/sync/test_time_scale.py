@@ -113,6 +113,16 @@ def test_other_grids_of_sound(grid):
     assert payloads(receive(grid, samples)[0]) == packets
 
 
+@pytest.mark.parametrize("offset_hz", [0, 5, -40, 300])
+def test_a_grid_of_ones_own_still_bears_a_carrier_offset_that_is_not_motion(offset_hz):
+    grid = otfs.Grid(32, 128, 46.875, 7e3, 256, "symbol", 64)
+    packets, samples = through(steady(0), grid, frames=3, scheme=("16qam", "1/2"))
+    mixer = np.exp(2j * np.pi * offset_hz / grid.sample_rate_hz * np.arange(len(samples)))
+    frames, _ = receive(grid, samples * mixer)
+    assert payloads(frames) == packets
+    assert [f.report.carrier_offset_hz for f in frames] == pytest.approx([offset_hz] * 3, abs=0.5)
+
+
 @settings(max_examples=5, deadline=None)
 @given(st.lists(st.integers(0, 35000), max_size=30), st.sampled_from([1e-12, 1, 1e12]))
 def test_neither_chunks_nor_level_matter(cuts, level):

@@ -52,7 +52,10 @@ class FrameJob:
 
     def __call__(self, capture: Capture | ScaledCapture) -> FrameResult:
         if isinstance(capture, ScaledCapture):
-            capture = capture.straightened(self.grid, self.estimator.settings.squint)
+            result = self(capture.straightened(self.grid, self.estimator.settings.squint))
+            if capture.unscaled is None or (result.payload and result.payload.ok.all()):
+                return result
+            return max(result, self(capture.unscaled), key=lambda each: each.report.sinr_db)
         start = capture.start - preamble_for(self.grid).length - lead_len(self.grid)
         blank = FrameReport(start, air_frame_len(self.grid))
         try:

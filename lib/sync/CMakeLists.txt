@@ -1,2 +1,3 @@
-otfs_native_module(sync excision.cpp sample_stream.cpp synchronisation.cpp)
+otfs_native_module(sync sample_stream.cpp synchronisation.cpp
+    interference/continuation.cpp interference/excision.cpp interference/levels.cpp)
 target_link_libraries(kernels_sync PUBLIC kernels_waveform)

@@ -1,6 +1,7 @@
 // Checks shapes and calls the synchronisation kernels.
 #include "common/arrays.h"
 
+#include "gr_otfs_dse/sync/continuation.h"
 #include "gr_otfs_dse/sync/excision.h"
 #include "gr_otfs_dse/sync/sample_stream.h"
 #include "gr_otfs_dse/sync/synchronisation.h"
@@ -52,14 +53,17 @@ void bind_synchronisation(py::module_& module) {
     });
 }
 
-Excision checked_excision(const Samples& samples, int length, int reach, float trigger) {
+Excision checked_excision(const Samples& samples, int length, int reach, float trigger,
+                          int stride) {
     constexpr int kPair = 2 * kGroupBins;
     require_shape(samples, {kAny}, "samples");
     require(length > 0 && length % kPair == 0, "length must be a multiple of 16");
     require(reach > 0 && reach <= length / kPair, "reach must fit a block");
-    require(samples.size() % length == 0 && samples.size() > length,
-            "samples must be two or more whole blocks");
-    return {static_cast<size_t>(length), static_cast<size_t>(reach), trigger};
+    require(stride > 0 && samples.size() > length &&
+                (samples.size() - length) % (int64_t{stride} * length / 2) == 0,
+            "samples must be one block and whole strides");
+    return {static_cast<size_t>(length), static_cast<size_t>(reach), trigger,
+            static_cast<size_t>(stride)};
 }
 
 Array<float> zeros(const Shape& shape) {
@@ -69,20 +73,19 @@ Array<float> zeros(const Shape& shape) {
 }
 
 void bind_excision(py::module_& module) {
-    module.def("excise_stream",
-               [](const Samples& samples, int length, int reach, float trigger, py::array target) {
-                   const Excision settings = checked_excision(samples, length, reach, trigger);
-                   Sample* output = writable_samples(target, "target");
-                   require_shape(target, {samples.size() - length}, "target");
-                   size_t changed = 0;
-                   run(samples.size(), [&] {
-                       changed = excise(settings, samples.data(), samples.size(), output, nullptr);
-                   });
-                   return changed;
-               });
+    module.def("excise_stream", [](const Samples& samples, int length, int reach, float trigger,
+                                   int stride, py::array target) {
+        const Excision settings = checked_excision(samples, length, reach, trigger, stride);
+        Sample* output = writable_samples(target, "target");
+        require_shape(target, {samples.size() - length}, "target");
+        size_t changed = 0;
+        run(samples.size(),
+            [&] { changed = excise(settings, samples.data(), samples.size(), output, nullptr); });
+        return changed;
+    });
     module.def("excise_frame", [](const Samples& samples, int length, int reach, float trigger,
                                   int symbols, int symbol_len, int prefix_len) {
-        const Excision settings = checked_excision(samples, length, reach, trigger);
+        const Excision settings = checked_excision(samples, length, reach, trigger, 2);
         require(symbols > 0 && 0 <= prefix_len && prefix_len < symbol_len &&
                     int64_t{symbols} * symbol_len <= samples.size() - length,
                 "the symbols must lie among the samples");
@@ -119,7 +122,30 @@ void bind_excision(py::module_& module) {
         auto means = filled<float>({rows + columns + tiles}, cells.size() / 4, [&](float* output) {
             standing = region_powers(cells.data(), rows, columns, output);
         });
-        return py::make_tuple(means, standing.mean, standing.row, standing.column, standing.tile);
+        return py::make_tuple(means, standing.mean, standing.rows.highest, standing.columns.highest,
+                              standing.tiles.highest, standing.rows.edge, standing.columns.edge);
+    });
+    module.def("inpaint", [](const Samples& cells, const Array<float>& trust, int centre, int width,
+                             int coarse, const Array<float>& thresholds, float over_median) {
+        require_shape(cells, {kAny, kAny}, "cells");
+        const size_t rows = cells.shape(0), bins = cells.shape(1);
+        const bool is_one_row = trust.ndim() == 2 && trust.shape(0) == 1;
+        require_shape(trust, {is_one_row ? 1 : cells.shape(0), cells.shape(1)}, "trust");
+        require_shape(thresholds, {kAny}, "thresholds");
+        require(0 <= centre && centre < cells.shape(1) && 0 < width && width <= coarse &&
+                    coarse <= cells.shape(1),
+                "centre, width and coarse must fit a row");
+        const Inpainting shape{rows,
+                               bins,
+                               is_one_row ? 0 : bins,
+                               static_cast<size_t>(centre),
+                               static_cast<size_t>(width),
+                               static_cast<size_t>(coarse)};
+        return filled<Sample>({cells.shape(0), cells.shape(1)}, 4 * cells.size(),
+                              [&](Sample* output) {
+                                  inpaint(shape, cells.data(), trust.data(), thresholds.data(),
+                                          thresholds.size(), over_median, output);
+                              });
     });
     module.def("predict", [](const Array<std::complex<double>>& correlation, const Samples& history,
                              int count) {

@@ -21,6 +21,15 @@ PreambleMatch find_shift(const std::vector<Sample>& spectra, size_t length, cons
         product(length);
     for (size_t i = 0; i < spectra.size(); i += length)
         add_differentials(&spectra[i], length, differentials.data());
+    // A few bins under an interferer would otherwise outweigh all the others.
+    constexpr float kMostPower = 10;  // of the upper tercile's; noise alone seldom gets there
+    std::vector<float> powers(length / 4 + 1);
+    for (size_t i = 0; i < powers.size(); ++i)
+        powers[i] = power_of(differentials.data()[4 * i % length]);
+    const float most = kMostPower * ranked(powers, powers.size() * 2 / 3);
+    for (Sample* value = differentials.data(); value < differentials.data() + length; ++value) {
+        if (power_of(*value) > most && most > 0) *value *= most / power_of(*value);
+    }
     add_differentials(sent, length, sent_differentials.data());
     // The circular correlation over all shifts, by FFT.
     const Fft forward(length, false);

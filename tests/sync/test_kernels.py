@@ -16,10 +16,11 @@ GOOD_CALLS = {
     "derotate": [samples(9), 0j, 1.0, 0.1],
     "match_preamble": [samples(3, 16), samples(16), reals(16), 4, 0.01],
     "prefix_correlation": [samples(3, 16), 4, 0j],
-    "excise_stream": [samples(96), 32, 1, 2.0, samples(64)],
+    "excise_stream": [samples(96), 32, 1, 2.0, 2, samples(64)],
     "excise_frame": [samples(96), 32, 1, 2.0, 3, 20, 4],
     "blank_bursts": [samples(99), 8.0],
     "region_powers": [samples(5, 19)],
+    "inpaint": [samples(6, 12), reals(6, 12), 3, 4, 8, reals(2), 2.0],
     "predict": [np.array([2, 1j, -0.5]), samples(2), 9],
 }
 

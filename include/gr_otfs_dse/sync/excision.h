@@ -17,6 +17,7 @@ struct Excision {
     size_t length;  // of a block: a multiple of 2 kGroupBins
     size_t reach;   // groups of bins on each side of 0 Hz that the signal occupies: at least 1
     float trigger;
+    size_t stride;  // from one block that is always looked at to the next, in half blocks
 };
 
 // Where a frame's symbols lie among the output's samples, and what was taken from them.
@@ -29,9 +30,9 @@ struct ExcisionRecord {
 
 // Short-time Fourier excision, with Hann blocks that overlap by half. P is the mean of 5 bins, and
 // the median is that of the occupied band's groups. A block needs work if one group passes the
-// trigger, or the mean outside the band passes twice the median. Odd blocks are looked at only
-// beside an even one that needed work, and others pass bit for bit.
-// `count` is a multiple of the length; `output` gets all but the first and last half block.
+// trigger, or the mean outside the band passes twice the median. Other blocks are looked at only
+// between two of the stride's of which one needed work. Samples that none touches pass bit for bit.
+// `count` is one block and whole strides; `output` gets all but the first and last half block.
 // `record` may be null, and must be zeroed. Returns the number of blocks that were changed.
 size_t excise(const Excision& settings, const Sample* input, size_t count, Sample* output,
               const ExcisionRecord* record);
@@ -40,20 +41,18 @@ size_t excise(const Excision& settings, const Sample* input, size_t count, Sampl
 // of each neighbour, and `gains` what it was multiplied by.
 void blank_bursts(Sample* samples, size_t count, float trigger, float* powers, float* gains);
 
-// The cells' mean power, and how far the highest row, column and tile lie above their kind's
-// median.
 struct Standing {
-    float mean, row, column, tile;
+    // The highest region over its kind's median; and the highest over the greater of that median
+    // and the lesser of the next rows, or of the next columns but one. Tiles have no `edge`.
+    struct Peaks {
+        float highest, edge;
+    };
+    float mean;
+    Peaks rows, columns, tiles;
 };
 
 // The mean power of each row of `cells` [rows, columns], of each column, and of each tile; tiles
 // at the far edges may be smaller. They follow one another in `means`.
 Standing region_powers(const Sample* cells, size_t rows, size_t columns, float* means);
-
-// Continues `history` by `count` samples of linear prediction. `correlation` [order + 1] is
-// E x[i + k] conj(x[i]), from which Levinson's recursion finds the predictor. Reads `order`
-// samples.
-void predict(const std::complex<double>* correlation, size_t order, const Sample* history,
-             size_t count, Sample* output);
 
 }  // namespace otfs

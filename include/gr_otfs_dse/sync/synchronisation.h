@@ -22,6 +22,7 @@ struct PreambleMatch {
 //   metric = that maximum / sum_k |D[k + shift] E[k]|^2
 //   power delay profile = sum_s |IDFT_k(R_s[k + shift] conj(S[k]) taper[k])|^2
 //
+// Values of D far above the others are first turned down.
 // The timing puts the paths in the middle of `prefix_len`, which is less than `length`. Paths
 // below the share `weakest` of the strongest one's power do not count.
 PreambleMatch match_preamble(const Sample* segments, size_t count, size_t length,

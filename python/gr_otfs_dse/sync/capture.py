@@ -2,6 +2,7 @@
 
 import cmath
 from dataclasses import dataclass, replace
+from statistics import median
 from typing import ClassVar
 
 from .._arrays import ComplexArray
@@ -11,6 +12,7 @@ from ..waveform.grid import Grid
 from ..waveform.pilots import pilot_layout
 from ..waveform.transforms import wigner
 
+_DC_PIECES = 31
 _DATA_SIGMAS = 3  # a Gaussian cell of unit power exceeds this with probability exp(-9) = 1e-4
 
 
@@ -39,8 +41,12 @@ class Capture:
 
     def baseband(self) -> ComplexArray:
         """The samples at unit power, less their DC and the preamble's carrier offset."""
-        dc, variance = native_waveform.measure_level(self.samples)
-        level = variance**-0.5 if variance > 0 else 0.0
+        # A median, because taking off the mean of a passing chirp would put a tone in its place.
+        count = min(_DC_PIECES, len(self.samples))
+        pieces = self.samples[: len(self.samples) // count * count].reshape(count, -1)
+        means, variances = zip(*map(native_waveform.measure_level, pieces), strict=True)
+        dc = complex(median(mean.real for mean in means), median(mean.imag for mean in means))
+        level = (sum(variances) / count) ** -0.5 if any(variances) else 0.0
         return native.derotate(self.samples, dc, level, self.cycles_per_sample)
 
     def with_baseband(self, samples: ComplexArray) -> "Capture":

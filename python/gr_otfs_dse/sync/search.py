@@ -36,7 +36,8 @@ DETECTION_THRESHOLD = 22.0
 _SPAN = SEGMENTS * HOPS_PER_SEGMENT  # a preamble, in hops
 _SEARCH_LAG = 3  # preambles: one that starts further back than this has been found
 _FRAMES_BUFFERED = 4  # trades memory against how often the buffer's tail is copied
-_EXCISION_TRIGGER = 6.0  # over the median; white noise passes it in 1 block of 10^4
+_EXCISION_TRIGGER = 12.0  # over the median: above most peaks of a fading channel
+_EXCISION_STRIDE = 4  # half segments: what is briefer spoils few hops, and may pass
 _HARMLESS_POWER = 4.0  # a preamble that excision weakens by less is first tried as it came
 
 
@@ -113,7 +114,7 @@ class FrameSearch:
         return self._next_frame()
 
     def _presence(self, lock: Lock) -> float:
-        count = self._grid.frame_len - 2 * self._block_len  # the rest may not be excised yet
+        count = self._grid.frame_len - 3 * self._block_len  # the rest may not be excised yet
         return presence(
             self._view(lock.timing + self._preamble.length, count, self._heard), self._grid
         )
@@ -135,15 +136,17 @@ class FrameSearch:
         self._end += len(samples)
 
     def _excise(self) -> None:
-        length = self._block_len
+        length, step = self._block_len, _EXCISION_STRIDE * self._block_len // 2
         start = self._heard_end - length // 2
-        count = ((self._end - start) // length - 1) * length
+        count = (self._end - start - length) // step * step
         if count <= 0:
             return
         target = self._view(self._heard_end, count, self._heard)
         source = self._view(start, count + length)
         self._heard_end += count
-        if native.excise_stream(source, length, self._reach, _EXCISION_TRIGGER, target):
+        if native.excise_stream(
+            source, length, self._reach, _EXCISION_TRIGGER, _EXCISION_STRIDE, target
+        ):
             self._notched_until = self._heard_end
 
     def _detect(self) -> None:

@@ -15,14 +15,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._arrays import ComplexArray, RealArray, power_of
+from ..._arrays import ComplexArray, RealArray
+from ..._native import sync as native
 from ...estimation.estimate import ChannelEstimate
 from ...estimation.window import response_window
-from ...waveform.fourier import band_spans, dft_columns, dft_rows
 from ...waveform.grid import Grid
 
 # Of the strongest cell's power. The first lies above the sidelobes of a hole of a fifth.
-_THRESHOLDS = np.geomspace(1e-1, 1e-4, 7).astype(np.float32)
+_THRESHOLDS = np.geomspace(1e-1, 1e-4, 5).astype(np.float32)
 _OVER_MEDIAN = 8.0  # of a delay bin's cells; noise and data pass it in 1 cell of 256
 _NEGLIGIBLE_DOUBT = 0.001  # of the cells: a hole this small leaves sidelobes at -60 dB
 _LEAST_TRUST = 0.05
@@ -40,7 +40,7 @@ def estimate_through_holes(
         return estimate(cells, grid)
     mean_trust = float(trust.mean())
     if mean_trust > 1 - _NEGLIGIBLE_DOUBT:
-        return estimate(cells * trust, grid)
+        return estimate(cells * trust.astype(np.complex64), grid)
     found = estimate(inpaint(cells, trust, delay_bin, grid), grid)
     # What was filled in holds no noise.
     return replace(found, noise_variance=found.noise_variance / max(mean_trust, _LEAST_TRUST))
@@ -52,25 +52,5 @@ def inpaint(cells: ComplexArray, trust: RealArray, delay_bin: int, grid: Grid) -
     width = len(offsets)
     coarse = min(-(-2 * width // 32) * 32, bins)
     centre = delay_bin + int(offsets[width // 2])
-    columns = (centre + np.fft.ifftshift(np.arange(width) - width // 2)) % bins
-
-    trusted, doubt = cells * trust, 1 - trust
-    seen = dft_rows(trusted, inverse=True).take(columns, axis=1)
-    holes = np.broadcast_to(doubt, (len(doubt), bins)).astype(np.complex64)
-    holes = dft_rows(dft_rows(holes, inverse=True, keep=band_spans(coarse, bins)))
-    holes *= np.float32((coarse / bins) ** 0.5)
-
-    spectrum = dft_columns(seen)
-    powers = power_of(spectrum)
-    floor = _OVER_MEDIAN * np.partition(powers[::2], len(powers) // 4, axis=0)[len(powers) // 4]
-    for threshold in _THRESHOLDS * powers.max():
-        spectrum *= power_of(spectrum) > np.maximum(floor, threshold)
-        model = dft_columns(spectrum, inverse=True)
-        missing = dft_rows(model, length=coarse) * holes
-        spectrum = dft_columns(
-            seen + dft_rows(missing, inverse=True, keep=band_spans(width, coarse))
-        )
-
-    placed = np.zeros(grid.shape, np.complex64)
-    placed[:, columns] = model
-    return trusted + dft_rows(placed) * doubt
+    trust = np.broadcast_to(trust, (len(trust), bins))
+    return native.inpaint(cells, trust, centre % bins, width, coarse, _THRESHOLDS, _OVER_MEDIAN)

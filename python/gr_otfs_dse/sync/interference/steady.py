@@ -18,11 +18,13 @@ from .sighting import Sighting, band_of
 
 _BINS_PER_SUBCARRIER = 4  # the filter is this many symbols long
 _FILTERS_PER_BLOCK = 4  # of fast convolution
-_BLOCKS = (8, 20)  # the fewest and the most whose spectra are compared
+_LEAST_FILTERS = 4  # in a frame
+# Of the blocks whose spectra are compared: uneven, so that nothing periodic looks steady.
+_PLACES = (np.arange(11) + 0.7 * (np.arange(11) ** 2 * 0.618 % 1)) / 10.7
 # A bin is steady if it is this far above the band's median in most blocks. A clean one is so in
 # 1 block of 64, and one that an interferer makes 9 times as strong in 2 of 3.
-_LOUD_IN_BAND, _LOUD_OUTSIDE, _MOST = 6.0, 3.0, 0.65
-_MAX_ORDER = 256  # of the predictor, whose design takes the square of it
+_LOUD_IN_BAND, _LOUD_OUTSIDE, _MOST = 6.0, 3.0, 0.7
+_MAX_ORDER = 128  # of the predictor, whose design takes the square of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +43,12 @@ def _hann(length: int) -> RealArray:
 
 def notch_steady(samples: ComplexArray, grid: Grid) -> Notched | None:
     """Filter one frame's samples, or return None if nothing steady stands out of them."""
-    per_subcarrier = min(_BINS_PER_SUBCARRIER, 2 * len(samples) // (_BLOCKS[0] * grid.fft_len))
+    per_subcarrier = min(_BINS_PER_SUBCARRIER, len(samples) // (_LEAST_FILTERS * grid.fft_len))
     per_subcarrier -= per_subcarrier % 2
     if not per_subcarrier:
         return None
     length, band_bins = per_subcarrier * grid.fft_len, per_subcarrier * grid.delay_bins
-    step = max((len(samples) - length) // (_BLOCKS[1] - 1), length // 3)
-    blocks = sliding_window_view(samples, length)[::step]
+    blocks = sliding_window_view(samples, length)[(_PLACES * (len(samples) - length)).astype(int)]
     powers = power_of(dft_rows(blocks, weights=_hann(length)))
 
     # Each block has its own median, so that neither a fade nor a wideband burst counts.

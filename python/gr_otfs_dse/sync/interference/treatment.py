@@ -23,6 +23,7 @@ _LEAKING_PEAK = 2.0  # of the signal's density: weaker interferers leak little, 
 _FAINT_PEAK = 12.0  # likewise: below it, removal has to look harder
 _WORTH_TREATING = 0.1  # of the noise's power: an excess that costs 0.4 dB
 _TRUSTED_NOISE_SHARE = 0.1  # of the cells' power: with less, the estimate follows every peak
+_QUIET_NOISE_SHARE = 0.025  # erasing a faint interferer that brings less would cost about as much
 _QUIETER = 0.8  # of the noise that the pilot sees, for a doubtful treatment to be kept
 _LOUD_GUARD = 1.5  # of the band's density; noise alone gives at most 1
 _LEAST_GUARD_SHARE = 0.1  # of the band's power, which a narrow guard's measurement can err by
@@ -134,9 +135,10 @@ def _removed(frame: RawFrame, grid: Grid, estimate: Estimate, is_faint: bool) ->
 
 
 def _unexplained(powers: CellPowers, estimate: ChannelEstimate, grid: Grid) -> Excess | None:
-    if not powers.is_uneven:
-        return None
     noise = estimate.noise_variance
+    # Only an impulse or a tone can bring much power without the pilot's seeing it as noise.
+    if not powers.is_uneven or (noise < _QUIET_NOISE_SHARE * powers.mean and not powers.is_abrupt):
+        return None
     excess = find_excess(powers, channel_response(estimate, grid, 1)[0], noise, grid)
     return excess if excess and excess.variance.mean() > _WORTH_TREATING * noise else None
 
@@ -159,7 +161,7 @@ def _weighed(
     is_left = kept >= _LEAST_KEPT
     kept = kept * is_left
     inverse = is_left / np.maximum(kept, np.float32(_LEAST_KEPT))
-    received = powers.cells * inverse
+    received = powers.cells * inverse.astype(np.complex64)
     left_over = float(suspected.variance.mean()) if suspected else 0.0
     power = max(powers.mean - left_over, 1e-30) / max(float(kept.mean()), _LEAST_KEPT)
 

@@ -3,64 +3,22 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
-#include <numeric>
 #include <vector>
 
 #include "gr_otfs_dse/common/statistics.h"
 #include "gr_otfs_dse/common/targets.h"
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "sync/excision.cpp"
+#define HWY_TARGET_INCLUDE "sync/interference/excision.cpp"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
+
+#include "sync/interference/powers-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace otfs::HWY_NAMESPACE {
 
-constexpr float kRunFloor = 2;  // of the median
 // A radio's DC offset is removed later, and should not make every block need work.
 constexpr float kDcDiscount = 1.f / 30;
-
-void write_powers(const Sample* samples, size_t count, float* HWY_RESTRICT powers) {
-    const float* HWY_RESTRICT z = reinterpret_cast<const float*>(samples);
-#pragma omp simd
-    for (size_t i = 0; i < count; ++i)
-        powers[i] = z[2 * i] * z[2 * i] + z[2 * i + 1] * z[2 * i + 1];
-}
-
-void add_pairs(const float* HWY_RESTRICT values, size_t pairs, float* HWY_RESTRICT sums) {
-#pragma omp simd
-    for (size_t i = 0; i < pairs; ++i) sums[i] = values[2 * i] + values[2 * i + 1];
-}
-
-// Sums of 8 neighbours, by halving: each step fills whole vectors. `spare` is [6 groups].
-void add_eights(const float* values, size_t groups, float* spare, float* sums) {
-    static_assert(kGroupBins == 8 && kChunkLen == 8);
-    add_pairs(values, 4 * groups, spare);
-    add_pairs(spare, 2 * groups, spare + 4 * groups);
-    add_pairs(spare + 4 * groups, groups, sums);
-}
-
-// The median of at most `most` values, evenly spread.
-float rough_median(const float* values, size_t count, size_t most) {
-    std::vector<float> some(std::min(count, most));
-    for (size_t i = 0; i < some.size(); ++i) some[i] = values[i * count / some.size()];
-    return ranked(some, some.size() / 2);
-}
-
-float highest_over_median(const float* values, size_t count) {
-    const float highest = *std::max_element(values, values + count);
-    return highest > 0 ? highest / rough_median(values, count, 61) : 0;
-}
-
-// Grows each peak above `peak` into its run. `gains` are 1 beforehand.
-void turn_down_runs(const float* powers, size_t count, float median, float peak, float* gains) {
-    const float floor = kRunFloor * median;
-    for (size_t i = 0; i < count; ++i) {
-        if (!(powers[i] > peak && powers[i] > floor)) continue;
-        while (i > 0 && powers[i - 1] > floor) --i;
-        for (; i < count && powers[i] > floor; ++i) gains[i] = median / powers[i];
-    }
-}
 
 // Each value twice, for the real and the imaginary part.
 struct Windows {
@@ -130,7 +88,7 @@ public:
         const size_t half = length_ / 2, reach = settings_.reach;
         float *powers = powers_.data(), *smooth = smooth_.data(), *gains = gains_.data();
         const float* band = groups_.data() + groups_.size() / 2 - reach;
-        const float median = ranked({band, band + 2 * reach}, reach) / kGroupBins;
+        const float median = rough_median(band, 2 * reach, 64) / kGroupBins;
         std::copy_n(powers + length_, 2, powers);
         std::copy_n(powers + 2, 2, powers + length_ + 2);
 #pragma omp simd
@@ -213,109 +171,15 @@ size_t excise(const Excision& settings, const Sample* input, size_t count, Sampl
         ++changed;
         return true;
     };
-    // Every sample meets its even block first, wherever the stream was cut.
+    // Every sample meets its two blocks in the same order, wherever the stream was cut.
     bool before = false;
-    for (size_t index = 0; index < blocks; index += 2) {
+    for (size_t index = 0; index < blocks; index += settings.stride) {
         const bool now = treat(index);
-        if (index && (before || now)) treat(index - 1);
+        for (size_t back = 1; index && back < settings.stride && (before || now); ++back)
+            treat(index - back);
         before = now;
     }
     return changed;
-}
-
-void blank_bursts(Sample* samples, size_t count, float trigger, float* powers, float* gains) {
-    constexpr size_t kBatch = 64;
-    const size_t chunks = count / kChunkLen;
-    std::vector<float> sums(chunks + 2);
-    float squares[kBatch * kChunkLen], spare[6 * kBatch];
-    for (size_t first = 0; first < chunks; first += kBatch) {
-        const size_t batch = std::min(kBatch, chunks - first);
-        write_powers(samples + first * kChunkLen, batch * kChunkLen, squares);
-        add_eights(squares, batch, spare, sums.data() + 1 + first);
-    }
-    float highest = 0;
-#pragma omp simd reduction(max : highest)
-    for (size_t i = 0; i < chunks; ++i) {
-        powers[i] = (sums[i] + 2 * sums[i + 1] + sums[i + 2]) / (4 * kChunkLen);
-        highest = highest > powers[i] ? highest : powers[i];
-        gains[i] = 1;
-    }
-    const float median = rough_median(powers, chunks, 251);
-    if (!(median > 0 && highest > trigger * median)) return;
-    turn_down_runs(powers, chunks, median, trigger * median, gains);
-    for (size_t i = 0; i < chunks; ++i) {
-        if (gains[i] == 1) continue;
-        for (size_t k = 0; k < kChunkLen; ++k) samples[i * kChunkLen + k] *= gains[i];
-    }
-}
-
-Standing region_powers(const Sample* cells, size_t rows, size_t columns, float* means) {
-    float *by_column = means + rows, *tile = by_column + columns;
-    std::fill_n(by_column, columns, 0.f);
-    std::vector<float> strip(columns);
-    float* sums = strip.data();
-    for (size_t first = 0; first < rows; first += kTileSymbols) {
-        const size_t height = std::min(kTileSymbols, rows - first);
-        std::fill_n(sums, columns, 0.f);
-        for (size_t row = first; row < first + height; ++row) {
-            const float* z = reinterpret_cast<const float*>(cells + row * columns);
-            float total = 0;
-#pragma omp simd reduction(+ : total)
-            for (size_t m = 0; m < columns; ++m) {
-                const float power = z[2 * m] * z[2 * m] + z[2 * m + 1] * z[2 * m + 1];
-                sums[m] += power;
-                total += power;
-            }
-            means[row] = total / columns;
-        }
-        const float share = 1.f / rows;
-#pragma omp simd
-        for (size_t m = 0; m < columns; ++m) by_column[m] += sums[m] * share;
-        for (size_t left = 0; left < columns; left += kTileSubcarriers) {
-            const size_t width = std::min(kTileSubcarriers, columns - left);
-            float total = 0;
-            for (size_t m = 0; m < width; ++m) total += sums[left + m];
-            *tile++ = total / (width * height);
-        }
-    }
-    return {std::accumulate(means, by_column, 0.f) / rows, highest_over_median(means, rows),
-            highest_over_median(by_column, columns),
-            highest_over_median(by_column + columns, tile - by_column - columns)};
-}
-
-void predict(const std::complex<double>* correlation, size_t order, const Sample* history,
-             size_t count, Sample* output) {
-    // The prediction error is sum_k a[k] x[i - k], with a[0] = 1.
-    std::vector<std::complex<double>> a(order + 1), before(order + 1);
-    a[0] = 1;
-    double error = correlation[0].real();
-    for (size_t p = 1; p <= order; ++p) {
-        std::complex<double> sum = 0;
-        for (size_t k = 0; k < p; ++k) sum += a[k] * correlation[p - k];
-        const std::complex<double> reflection = -sum / error;
-        if (!(std::norm(reflection) < 1)) break;
-        std::copy_n(a.begin(), p, before.begin());
-        for (size_t k = 1; k <= p; ++k) a[k] += reflection * std::conj(before[p - k]);
-        error *= 1 - std::norm(reflection);
-    }
-    std::vector<float> taps(2 * order), line(2 * (order + count));
-    float *tr = taps.data(), *ti = tr + order, *re = line.data(), *im = re + order + count;
-    for (size_t k = 0; k < order; ++k) {
-        tr[k] = -a[order - k].real(), ti[k] = -a[order - k].imag();
-        re[k] = history[k].real(), im[k] = history[k].imag();
-    }
-    // Once the prediction has died away, denormal numbers would make it slow.
-    constexpr float kSmallest = 1e-15f;
-    for (size_t i = 0; i < count; ++i) {
-        float real = 0, imag = 0;
-#pragma omp simd reduction(+ : real, imag)
-        for (size_t k = 0; k < order; ++k) {
-            real += tr[k] * re[i + k] - ti[k] * im[i + k];
-            imag += tr[k] * im[i + k] + ti[k] * re[i + k];
-        }
-        if (std::fabs(real) + std::fabs(imag) < kSmallest) real = imag = 0;
-        output[i] = Sample(re[order + i] = real, im[order + i] = imag);
-    }
 }
 
 }  // namespace otfs::HWY_NAMESPACE
@@ -325,26 +189,10 @@ HWY_AFTER_NAMESPACE();
 namespace otfs {
 
 HWY_EXPORT(excise);
-HWY_EXPORT(blank_bursts);
-HWY_EXPORT(region_powers);
-HWY_EXPORT(predict);
 
 size_t excise(const Excision& settings, const Sample* input, size_t count, Sample* output,
               const ExcisionRecord* record) {
     return HWY_DYNAMIC_DISPATCH(excise)(settings, input, count, output, record);
-}
-
-void blank_bursts(Sample* samples, size_t count, float trigger, float* powers, float* gains) {
-    HWY_DYNAMIC_DISPATCH(blank_bursts)(samples, count, trigger, powers, gains);
-}
-
-Standing region_powers(const Sample* cells, size_t rows, size_t columns, float* means) {
-    return HWY_DYNAMIC_DISPATCH(region_powers)(cells, rows, columns, means);
-}
-
-void predict(const std::complex<double>* correlation, size_t order, const Sample* history,
-             size_t count, Sample* output) {
-    HWY_DYNAMIC_DISPATCH(predict)(correlation, order, history, count, output);
 }
 
 }  // namespace otfs

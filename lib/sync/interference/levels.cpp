@@ -1,0 +1,114 @@
+#include "gr_otfs_dse/sync/excision.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <vector>
+
+#include "gr_otfs_dse/common/statistics.h"
+#include "gr_otfs_dse/common/targets.h"
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "sync/interference/levels.cpp"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+#include "sync/interference/powers-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace otfs::HWY_NAMESPACE {
+
+// The highest value over the median, and the highest over the greater of the median and the lesser
+// of its two neighbours `distance` away.
+Standing::Peaks find_peaks(const float* values, size_t count, size_t distance) {
+    const float median = std::max(rough_median(values, count, 63), 1e-30f);
+    float highest = 0, edge = 0;
+#pragma omp simd reduction(max : highest)
+    for (size_t i = 0; i < count; ++i) highest = highest > values[i] ? highest : values[i];
+    for (size_t i = 0; distance && i < count; ++i) {
+        if (values[i] <= median) continue;
+        const float beside = std::min(values[i >= distance ? i - distance : i],
+                                      values[i + distance < count ? i + distance : i]);
+        edge = std::max(edge, values[i] / std::max(beside, median));
+    }
+    return {highest / median, edge};
+}
+
+void blank_bursts(Sample* samples, size_t count, float trigger, float* powers, float* gains) {
+    constexpr size_t kBatch = 64;
+    const size_t chunks = count / kChunkLen;
+    std::vector<float> sums(chunks + 2);
+    float squares[kBatch * kChunkLen], spare[6 * kBatch];
+    for (size_t first = 0; first < chunks; first += kBatch) {
+        const size_t batch = std::min(kBatch, chunks - first);
+        write_powers(samples + first * kChunkLen, batch * kChunkLen, squares);
+        add_eights(squares, batch, spare, sums.data() + 1 + first);
+    }
+    float highest = 0;
+#pragma omp simd reduction(max : highest)
+    for (size_t i = 0; i < chunks; ++i) {
+        powers[i] = (sums[i] + 2 * sums[i + 1] + sums[i + 2]) / (4 * kChunkLen);
+        highest = highest > powers[i] ? highest : powers[i];
+        gains[i] = 1;
+    }
+    const float median = rough_median(powers, chunks, 127);
+    if (!(median > 0 && highest > trigger * median)) return;
+    turn_down_runs(powers, chunks, median, trigger * median, gains);
+    for (size_t i = 0; i < chunks; ++i) {
+        if (gains[i] == 1) continue;
+        for (size_t k = 0; k < kChunkLen; ++k) samples[i * kChunkLen + k] *= gains[i];
+    }
+}
+
+Standing region_powers(const Sample* cells, size_t rows, size_t columns, float* means) {
+    float *by_column = means + rows, *tile = by_column + columns;
+    std::fill_n(by_column, columns, 0.f);
+    std::vector<float> strip(columns);
+    float* sums = strip.data();
+    for (size_t first = 0; first < rows; first += kTileSymbols) {
+        const size_t height = std::min(kTileSymbols, rows - first);
+        std::fill_n(sums, columns, 0.f);
+        for (size_t row = first; row < first + height; ++row) {
+            const float* z = reinterpret_cast<const float*>(cells + row * columns);
+            float total = 0;
+#pragma omp simd reduction(+ : total)
+            for (size_t m = 0; m < columns; ++m) {
+                const float power = z[2 * m] * z[2 * m] + z[2 * m + 1] * z[2 * m + 1];
+                sums[m] += power;
+                total += power;
+            }
+            means[row] = total / columns;
+        }
+        const float share = 1.f / rows;
+#pragma omp simd
+        for (size_t m = 0; m < columns; ++m) by_column[m] += sums[m] * share;
+        for (size_t left = 0; left < columns; left += kTileSubcarriers) {
+            const size_t width = std::min(kTileSubcarriers, columns - left);
+            float total = 0;
+            for (size_t m = 0; m < width; ++m) total += sums[left + m];
+            *tile++ = total / (width * height);
+        }
+    }
+    return {std::accumulate(means, by_column, 0.f) / rows, find_peaks(means, rows, 1),
+            find_peaks(by_column, columns, 2),
+            find_peaks(by_column + columns, tile - by_column - columns, 0)};
+}
+
+}  // namespace otfs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace otfs {
+
+HWY_EXPORT(blank_bursts);
+HWY_EXPORT(region_powers);
+
+void blank_bursts(Sample* samples, size_t count, float trigger, float* powers, float* gains) {
+    HWY_DYNAMIC_DISPATCH(blank_bursts)(samples, count, trigger, powers, gains);
+}
+
+Standing region_powers(const Sample* cells, size_t rows, size_t columns, float* means) {
+    return HWY_DYNAMIC_DISPATCH(region_powers)(cells, rows, columns, means);
+}
+
+}  // namespace otfs
+#endif

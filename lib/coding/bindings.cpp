@@ -5,6 +5,7 @@
 
 #include "gr_otfs_dse/coding/codeword_cells.h"
 #include "gr_otfs_dse/coding/ldpc.h"
+#include "gr_otfs_dse/coding/turbo_decoder.h"
 
 namespace otfs {
 namespace {
@@ -104,10 +105,83 @@ void bind_codeword_cells(py::module_& module) {
     });
 }
 
+// Holds on to the arrays that the decoder points into. One thread at a time may use it.
+struct BoundDecoder {
+    Array<int32_t> cells;
+    Samples points;
+    py::ssize_t frame_size, info_bytes;
+    std::unique_ptr<TurboDecoder> decoder;
+};
+
+BoundDecoder make_decoder(const Code* code, const Array<int32_t>& cells, int width,
+                          const Samples& points, py::ssize_t frame_size, py::ssize_t info_bytes,
+                          py::ssize_t wanted) {
+    const CodewordCells layout = codeword_cells(cells, width, std::max<py::ssize_t>(frame_size, 0));
+    const py::ssize_t bits = cells.shape(1) * width;
+    require_shape(points, {1 << width}, "points");
+    require(info_bytes > 0 && info_bytes <= bits / 8, "info_bytes does not fit a codeword");
+    require(!code || (code->coded_bits == bits && code->info_bits == 8 * info_bytes),
+            "the code does not fit the cells");
+    require(wanted > 0 && wanted <= cells.shape(0), "wanted must count some of the codewords");
+    return {cells, points, frame_size, info_bytes,
+            std::make_unique<TurboDecoder>(code, layout, points.data(), info_bytes, wanted)};
+}
+
+RoundResult run_round(BoundDecoder& self, const Samples& frame, Sample gain, float variance,
+                      const RoundSettings& settings, std::optional<py::array> posterior) {
+    Sample* means = posterior ? writable_samples(*posterior, "posterior") : nullptr;
+    require(frame.size() == self.frame_size && (!means || posterior->size() == self.frame_size),
+            "a frame has the wrong size");
+    RoundResult result;
+    run(self.cells.size() * 8, [&] {
+        result = self.decoder->round({frame.data(), gain, variance}, settings, means);
+    });
+    return result;
+}
+
+void bind_turbo_decoder(py::module_& module) {
+    py::class_<RoundSettings>(module, "RoundSettings")
+        .def(py::init([](int max_iterations, float least_progress, float extrinsic_scale,
+                         std::optional<size_t> give_up_after) {
+                 return RoundSettings{
+                     {max_iterations, give_up_after.value_or(SIZE_MAX), true, least_progress},
+                     extrinsic_scale};
+             }),
+             py::arg("max_iterations"), py::arg("least_progress") = 0.f,
+             py::arg("extrinsic_scale") = 0.f, py::arg("give_up_after") = py::none());
+    py::class_<RoundResult>(module, "RoundResult")
+        .def_readonly("failed", &RoundResult::failed)
+        .def_readonly("iterations", &RoundResult::iterations)
+        .def_readonly("variance", &RoundResult::variance);
+    py::class_<BoundDecoder>(module, "TurboDecoder")
+        .def(py::init(&make_decoder), py::keep_alive<1, 2>())
+        .def("round", &run_round)
+        .def_property_readonly("info",
+                               [](const BoundDecoder& self) {
+                                   return Array<uint8_t>({self.cells.shape(0), self.info_bytes},
+                                                         self.decoder->info.data());
+                               })
+        .def_property_readonly("ok", [](const BoundDecoder& self) {
+            Array<bool> ok(self.cells.shape(0));
+            std::copy(self.decoder->ok.begin(), self.decoder->ok.end(), ok.mutable_data());
+            return ok;
+        });
+    module.def("divide_out", [](const Samples& evidence, Sample gain, const Samples& posterior,
+                                float share) {
+        require_shape(evidence, {kAny, kAny}, "evidence");
+        const Shape shape{evidence.shape(0), evidence.shape(1)};
+        require_shape(posterior, shape, "posterior");
+        return filled<Sample>(shape, evidence.size() / 8, [&](Sample* prior) {
+            divide_out(evidence.data(), gain, posterior.data(), share, evidence.size(), prior);
+        });
+    });
+}
+
 }  // namespace
 }  // namespace otfs
 
 PYBIND11_MODULE(coding, module) {
     otfs::bind_ldpc(module);
     otfs::bind_codeword_cells(module);
+    otfs::bind_turbo_decoder(module);
 }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <cstring>
 #include <vector>
 
 #include "gr_otfs_dse/common/targets.h"
@@ -10,8 +11,6 @@
 #define HWY_TARGET_INCLUDE "coding/codeword_cells.cpp"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
-
-#include "common/split-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace otfs::HWY_NAMESPACE {
@@ -38,56 +37,76 @@ void map_codewords(const CodewordCells& layout, const uint8_t* bits, const Sampl
     }
 }
 
-// Writes the ratios of the bit that is the sign of `axis`, which has kLevels points on each side,
-// then folds the axis so that the next bit is its sign.
-template <int kLevels>
-void demap_sign(float* axis, const float* weight, size_t count, float limit, int8_t* ratios) {
-    namespace hn = hwy::HWY_NAMESPACE;
-    const hn::ScalableTag<float> tag;
-    const hn::Rebind<int8_t, decltype(tag)> bytes;
-    const auto zero = hn::Zero(tag), top = hn::Set(tag, limit);
-    for (size_t s = 0; s < count; s += hn::Lanes(tag)) {
-        const auto value = hn::LoadU(tag, axis + s), distance = hn::Abs(value);
-        auto sum = distance;
-        for (int level = 1; level < kLevels; ++level) {
-            sum += hn::Max(zero, distance - hn::Set(tag, 2.f * level));
-        }
-        sum *= hn::LoadU(tag, weight + s);
-        sum = hn::IfThenElseZero(sum > zero, hn::Min(sum, top));  // a NaN says nothing
-        const auto rounded = hn::NearestInt(hn::CopySign(sum, value));
-        hn::StoreU(hn::DemoteTo(bytes, rounded), bytes, ratios + s);
-        hn::StoreU(hn::Set(tag, kLevels) - distance, tag, axis + s);
-    }
-}
-
-void demap_codewords(const CodewordCells& layout, const Sample* frame, Sample to_levels,
-                     const float* weights, bool weight_per_cell, float limit, int8_t* ratios) {
-    constexpr decltype(&demap_sign<1>) kByDepth[] = {demap_sign<1>, demap_sign<2>, demap_sign<4>,
-                                                     demap_sign<8>};
-    const size_t count = layout.count, padded = (count + 15) / 16 * 16;
-    const Split axes(padded);
-    std::vector<Sample> gathered(count);
-    std::vector<float> weight(padded, weights[0]);
-    std::vector<int8_t> plane(padded);
-    for (size_t word = 0; word < layout.codewords; ++word) {
-        const int32_t* cells = layout.cells + word * count;
-        for (size_t s = 0; s < count; ++s) gathered[s] = frame[cells[s]];
-        if (weight_per_cell) {
-            for (size_t s = 0; s < count; ++s) weight[s] = weights[cells[s]];
-        }
-        const float* z = reinterpret_cast<const float*>(gathered.data());
-        const float gr = to_levels.real(), gi = to_levels.imag();
-        float *re = axes.re, *im = axes.im;
+void gather_levels(const int32_t* cells, const Sample* frame, Sample to_levels,
+                   WordLevels& levels) {
+    constexpr size_t kBlock = 256;
+    Sample gathered[kBlock];
+    const float* z = reinterpret_cast<const float*>(gathered);
+    const float gr = to_levels.real(), gi = to_levels.imag();
+    for (size_t first = 0; first < levels.count; first += kBlock) {
+        const size_t count = std::min(kBlock, levels.count - first);
+        for (size_t s = 0; s < count; ++s)
+            std::memcpy(gathered + s, frame + cells[first + s], sizeof(Sample));
+        float *re = &levels.re[first], *im = &levels.im[first];
 #pragma omp simd
         for (size_t s = 0; s < count; ++s) {
             re[s] = z[2 * s] * gr - z[2 * s + 1] * gi;
             im[s] = z[2 * s] * gi + z[2 * s + 1] * gr;
         }
-        for (int bit = 0; bit < layout.width; ++bit, ratios += count) {
-            const auto demap = kByDepth[layout.width / 2 - 1 - bit / 2];
-            demap(bit % 2 ? im : re, weight.data(), padded, limit, plane.data());
-            std::copy_n(plane.data(), count, ratios);
+    }
+}
+
+void scatter_levels(const WordLevels& levels, float step, const int32_t* cells, Sample* frame) {
+    constexpr size_t kBlock = 256;
+    float symbols[2 * kBlock];
+    for (size_t first = 0; first < levels.count; first += kBlock) {
+        const size_t count = std::min(kBlock, levels.count - first);
+        const float *re = &levels.re[first], *im = &levels.im[first];
+#pragma omp simd
+        for (size_t s = 0; s < count; ++s)
+            symbols[2 * s] = step * re[s], symbols[2 * s + 1] = step * im[s];
+        for (size_t s = 0; s < count; ++s)
+            std::memcpy(static_cast<void*>(frame + cells[first + s]), symbols + 2 * s,
+                        sizeof(Sample));
+    }
+}
+
+// Writes the ratios of the bit that is `kFolds` after the sign of `axis`. The axis has kSide points
+// on each side, and each fold makes the next bit its sign. `weights` are null, or used instead of
+// `weight`.
+template <int kSide, int kFolds>
+void demap_bit(const float* axis, float weight, const float* weights, size_t count, float limit,
+               int8_t* ratios) {
+    namespace hn = hwy::HWY_NAMESPACE;
+    const hn::ScalableTag<float> tag;
+    const hn::Rebind<int8_t, decltype(tag)> bytes;
+    const auto zero = hn::Zero(tag), top = hn::Set(tag, limit);
+    for (size_t s = 0; s < count; s += hn::Lanes(tag)) {
+        auto value = hn::LoadU(tag, axis + s);
+        for (int fold = 0; fold < kFolds; ++fold)
+            value = hn::Set(tag, kSide >> fold) - hn::Abs(value);
+        const auto distance = hn::Abs(value);
+        auto sum = distance;
+        for (int level = 1; level < kSide >> kFolds; ++level) {
+            sum += hn::Max(zero, distance - hn::Set(tag, 2.f * level));
         }
+        sum *= weights ? hn::LoadU(tag, weights + s) : hn::Set(tag, weight);
+        sum = hn::IfThenElseZero(sum > zero, hn::Min(sum, top));  // a NaN says nothing
+        const auto rounded = hn::NearestInt(hn::CopySign(sum, value));
+        hn::StoreU(hn::DemoteTo(bytes, rounded), bytes, ratios + s);
+    }
+}
+
+void demap_levels(const WordLevels& levels, float weight, const float* weights, float limit,
+                  int8_t* ratios) {
+    constexpr decltype(&demap_bit<1, 0>) kKernels[4][4] = {
+        {demap_bit<1, 0>},
+        {demap_bit<2, 0>, demap_bit<2, 1>},
+        {demap_bit<4, 0>, demap_bit<4, 1>, demap_bit<4, 2>},
+        {demap_bit<8, 0>, demap_bit<8, 1>, demap_bit<8, 2>, demap_bit<8, 3>}};
+    for (int bit = 0; bit < levels.width; ++bit, ratios += levels.count) {
+        const float* axis = (bit % 2 ? levels.im : levels.re).data();
+        kKernels[levels.width / 2 - 1][bit / 2](axis, weight, weights, levels.count, limit, ratios);
     }
 }
 
@@ -99,7 +118,9 @@ namespace otfs {
 
 HWY_EXPORT(cells_within);
 HWY_EXPORT(map_codewords);
-HWY_EXPORT(demap_codewords);
+HWY_EXPORT(gather_levels);
+HWY_EXPORT(scatter_levels);
+HWY_EXPORT(demap_levels);
 
 bool cells_within(const int32_t* cells, size_t count, size_t frame_size) {
     return HWY_DYNAMIC_DISPATCH(cells_within)(cells, count, frame_size);
@@ -110,10 +131,33 @@ void map_codewords(const CodewordCells& layout, const uint8_t* bits, const Sampl
     HWY_DYNAMIC_DISPATCH(map_codewords)(layout, bits, points, frame);
 }
 
+void gather_levels(const int32_t* cells, const Sample* frame, Sample to_levels,
+                   WordLevels& levels) {
+    HWY_DYNAMIC_DISPATCH(gather_levels)(cells, frame, to_levels, levels);
+}
+
+void scatter_levels(const WordLevels& levels, float step, const int32_t* cells, Sample* frame) {
+    HWY_DYNAMIC_DISPATCH(scatter_levels)(levels, step, cells, frame);
+}
+
+void demap_levels(const WordLevels& levels, float weight, float limit, int8_t* ratios) {
+    HWY_DYNAMIC_DISPATCH(demap_levels)(levels, weight, nullptr, limit, ratios);
+}
+
 void demap_codewords(const CodewordCells& layout, const Sample* frame, Sample to_levels,
                      const float* weights, bool weight_per_cell, float limit, int8_t* ratios) {
-    const auto kernel = HWY_DYNAMIC_DISPATCH(demap_codewords);
-    kernel(layout, frame, to_levels, weights, weight_per_cell, limit, ratios);
+    const size_t count = layout.count, bits = count * layout.width;
+    WordLevels levels(count, layout.width);
+    std::vector<float> own(levels.re.size());
+    std::vector<int8_t> padded(bits + WordLevels::kPadding);
+    for (size_t word = 0; word < layout.codewords; ++word) {
+        const int32_t* cells = layout.cells + word * count;
+        gather_levels(cells, frame, to_levels, levels);
+        for (size_t s = 0; weight_per_cell && s < count; ++s) own[s] = weights[cells[s]];
+        const auto demap = HWY_DYNAMIC_DISPATCH(demap_levels);
+        demap(levels, weights[0], weight_per_cell ? own.data() : nullptr, limit, padded.data());
+        std::copy_n(padded.data(), bits, ratios + word * bits);
+    }
 }
 
 }  // namespace otfs

@@ -11,7 +11,7 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
-#include "common/split-inl.h"
+#include "detection/symbol_operator-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace otfs::HWY_NAMESPACE {
@@ -20,284 +20,160 @@ namespace otfs::HWY_NAMESPACE {
 constexpr float kRoundingFloor = 1e-11f;
 constexpr size_t kSumBlock = 1024;  // terms summed in single precision before a double takes over
 
-// One symbol's channel matrix H, applied through FFTs.
-class SymbolOperator {
-public:
-    SymbolOperator(const SymbolShape& shape, const Sample* response)
-        : terms(splits(shape.terms, shape.subcarriers)),
-          shape_(shape),
-          response_(response),
-          to_time_(shape.points, true),
-          to_frequency_(shape.points, false),
-          band_(shape.points),
-          time_(shape.points),
-          weighted_(shape.points),
-          spectrum_(shape.points),
-          weights_(2 * shape.terms * shape.points) {
-        for (size_t i = 0; i < weights_.size(); ++i) {
-            weights_[i] = shape.polynomials[i / 2] / shape.points;
-        }
-    }
-
-    void select(size_t symbol) {
-        for (size_t q = 0; q < terms.size(); ++q) {
-            terms[q].load_band(response_ + (q * shape_.symbols + symbol) * shape_.subcarriers);
-        }
-    }
-
-    // y = H x = H_0 x + ici, the inter-carrier interference of the terms q > 0
-    void forward(const Split& x, const Split& y) {
-        const size_t width = x.size, floats = 2 * shape_.points;
-        const float *xr = x.re, *xi = x.im;
-        float *band = band_.floats(), *time = time_.floats(), *weighted = weighted_.floats();
-        for (size_t q = 1; q < terms.size(); ++q) {
-            const float *hr = terms[q].re, *hi = terms[q].im, *weight = &weights_[q * floats];
-#pragma omp simd
-            for (size_t m = 0; m < width; ++m) {
-                band[2 * m] = hr[m] * xr[m] - hi[m] * xi[m];
-                band[2 * m + 1] = hr[m] * xi[m] + hi[m] * xr[m];
-            }
-            to_time_(band_, time_);
-            if (q == 1) {
-                apply_polynomial(weight);
-            } else {
-#pragma omp simd
-                for (size_t i = 0; i < floats; ++i) weighted[i] += weight[i] * time[i];
-            }
-        }
-        if (terms.size() > 1) to_frequency_(weighted_, spectrum_);
-        const float *hr = terms[0].re, *hi = terms[0].im, *ici = spectrum_.floats();
-        float *yr = y.re, *yi = y.im;
-#pragma omp simd
-        for (size_t m = 0; m < width; ++m) {
-            yr[m] = ici[2 * m] + hr[m] * xr[m] - hi[m] * xi[m];
-            yi[m] = ici[2 * m + 1] + hr[m] * xi[m] + hi[m] * xr[m];
-        }
-    }
-
-    // x = H^H y
-    void adjoint(const Split& y, const Split& x) {
-        const size_t width = x.size;
-        const float *yr = y.re, *yi = y.im, *hr = terms[0].re, *hi = terms[0].im;
-        float *xr = x.re, *xi = x.im;
-#pragma omp simd
-        for (size_t m = 0; m < width; ++m) {
-            xr[m] = hr[m] * yr[m] + hi[m] * yi[m];
-            xi[m] = hr[m] * yi[m] - hi[m] * yr[m];
-        }
-        if (terms.size() == 1) return;
-        y.store(band_.data(), 0, width);
-        to_time_(band_, time_);
-        const float* ici = spectrum_.floats();
-        for (size_t q = 1; q < terms.size(); ++q) {
-            apply_polynomial(&weights_[q * 2 * shape_.points]);
-            to_frequency_(weighted_, spectrum_);
-            hr = terms[q].re, hi = terms[q].im;
-#pragma omp simd
-            for (size_t m = 0; m < width; ++m) {
-                xr[m] += hr[m] * ici[2 * m] + hi[m] * ici[2 * m + 1];
-                xi[m] += hr[m] * ici[2 * m + 1] - hi[m] * ici[2 * m];
-            }
-        }
-    }
-
-    const std::vector<Split> terms;
-
-private:
-    void apply_polynomial(const float* weight) {
-        float *time = time_.floats(), *weighted = weighted_.floats();
-        const size_t floats = 2 * shape_.points;
-#pragma omp simd
-        for (size_t i = 0; i < floats; ++i) weighted[i] = weight[i] * time[i];
-    }
-
-    const SymbolShape shape_;
-    const Sample* response_;
-    const Fft to_time_, to_frequency_;
-    const FftBuffer band_, time_, weighted_, spectrum_;  // band_ stays zero beyond the subcarriers
-    std::vector<float> weights_;
-};
-
-// y += scale * x
-void add_scaled(const Split& y, float scale, const Split& x) {
-    float *yr = y.re, *yi = y.im;
-    const float *xr = x.re, *xi = x.im;
-#pragma omp simd
-    for (size_t m = 0; m < x.size; ++m) {
-        yr[m] += scale * xr[m];
-        yi[m] += scale * xi[m];
-    }
-}
-
-float energy(const Split& x) {
-    const float *re = x.re, *im = x.im;
-    float real = 0, imag = 0;
-#pragma omp simd reduction(+ : real, imag)
-    for (size_t m = 0; m < x.size; ++m) {
-        real += re[m] * re[m];
-        imag += im[m] * im[m];
-    }
-    return real + imag;
-}
-
-// Conjugate gradients for least squares, preconditioned by the diagonal of H^H H. With the
-// residual r = y - H (prior + c) and lambda = regularisation, one step is
+// Conjugate gradients for least squares, preconditioned by the diagonal D of H^H W^2 H. With the
+// residual r = W^2 (y - H (prior + c)) and lambda = regularisation, one step is
 //
 //   g = H^H r - lambda c        slope = g^H D^-1 g        d = D^-1 g + (slope / previous slope) d
-//   length = slope / (|H d|^2 + lambda |d|^2)        c += length d        r -= length H d
+//   length = slope / (|W H d|^2 + lambda |d|^2)        c += length d        r -= length W^2 H d
 //
-// and lowers the cost by length * slope.
+// and lowers the cost by length * slope. A symbol that has finished takes steps of length 0.
 class SymbolSolver {
-public:
-    SymbolSolver(SymbolOperator& channel, size_t width, const LmmseSettings& settings)
-        : residual(width),
-          prior(width),
-          correction(width),
-          channel_(channel),
-          settings_(settings),
-          gradient_(width),
-          direction_(width),
-          image_(width),
-          inverse_diagonal_(width),
-          weights_(width, 1.f) {}
+    const SymbolOperator& channel_;
+    const LmmseSettings settings_;
+    const Tiles tiles_;
 
-    // Expects the received symbol in `residual`. `weights` are in the DFT's order, or null.
-    void solve(const float* weights) {
-        weighted_ = weights;
-        if (weights)
-            std::rotate_copy(weights, weights + (residual.size + 1) / 2, weights + residual.size,
-                             weights_.begin());
-        weigh(residual);
-        start_from_one_tap();
-        if (channel_.terms.size() == 1 || settings_.max_iterations == 0) return;
-        // Steps taken once only rounding errors are left would amplify them.
-        const float rounding = kRoundingFloor * energy(residual);
-        add_scaled(prior, 1, correction);
-        channel_.forward(prior, image_);
-        weigh(image_);
-        add_scaled(residual, -1, image_);
-        float previous = 0;
-        for (int step = 0; step < settings_.max_iterations; ++step) {
-            const float slope = precondition_gradient();
-            if (!(slope > rounding)) return;
-            update_direction(step ? slope / previous : 0.f);
-            channel_.forward(direction_, image_);
-            weigh(image_);
-            const float curvature = energy(image_) + settings_.regularisation * energy(direction_);
-            if (!(curvature > 0)) return;
-            const float length = slope / curvature;
-            add_scaled(correction, length, direction_);
-            if (length * slope < settings_.tolerance * residual.size) return;
-            add_scaled(residual, -length, image_);
-            previous = slope;
+public:
+    SymbolSolver(const SymbolOperator& channel, const LmmseSettings& settings)
+        : channel_(channel), settings_(settings), tiles_(5, channel.width) {}
+
+    // Expects the received symbols in `residual`. Returns each one's sum of |W H_0|^2 / D.
+    Reals solve() const {
+        const bool iterates = channel_.count > 1 && settings_.max_iterations > 0;
+        const Tile r = residual, x = prior, c = correction, inverse = tiles_[3],
+                   h = channel_.terms[0];
+        Reals energy = all(0), gain = all(0);
+        const auto one_tap = [&](size_t m, Complexes expected) HWY_ATTR {
+            const Reals trust = channel_.trust(m), direct = trust * power(h[m]);
+            Reals leaked = all(0);
+            for (size_t q = 1; q < channel_.count; ++q) leaked += power(channel_.terms[q][m]);
+            const Reals factor =
+                all(1) / hn::MulAdd(trust, leaked, direct + all(settings_.regularisation));
+            const Complexes change =
+                scaled(trust * factor, conj_times(h[m], minus(r[m], expected)));
+            c.set(m, change);
+            gain = hn::MulAdd(direct, factor, gain);
+            if (!iterates) return;
+            energy = hn::MulAdd(trust, power(r[m]), energy);
+            hn::Store(factor, df, inverse.re + m * kLanes);
+            x.set(m, plus(x[m], change));
+        };
+        if (settings_.cancel_prior) {
+            channel_.forward(x, one_tap);
+        } else {
+            for (size_t m = 0; m < channel_.width; ++m) one_tap(m, times(h[m], x[m]));
         }
+        // Steps taken once only rounding errors are left would amplify them.
+        if (iterates) iterate(inverse.re, all(kRoundingFloor) * energy);
+        return gain;
     }
 
-    const Split residual, prior, correction;
+    const Tile residual = tiles_[0], prior = tiles_[1], correction = tiles_[2];
 
 private:
-    void weigh(const Split& values) const {
-        if (!weighted_) return;
-        float *re = values.re, *im = values.im;
-        const float* weight = weights_.data();
-#pragma omp simd
-        for (size_t m = 0; m < values.size; ++m) {
-            re[m] *= weight[m];
-            im[m] *= weight[m];
+    void iterate(const float* inverse, Reals rounding) const {
+        const Tile r = residual, c = correction, d = prior;
+        const Tile gradient = tiles_[4], image = gradient;  // never needed at the same time
+        const Reals lambda = all(settings_.regularisation), zero = all(0);
+        const Reals enough = all(settings_.tolerance * channel_.width);
+        channel_.forward(prior, [&](size_t m, Complexes expected) HWY_ATTR {
+            r.set(m, scaled(channel_.trust(m), minus(r[m], expected)));
+        });
+        auto active = hn::Eq(zero, zero);
+        Reals previous = zero, length = zero;
+        for (int step = 0; step < settings_.max_iterations; ++step) {
+            Reals slope = zero, curvature = zero;
+            channel_.adjoint(
+                [&](size_t m) HWY_ATTR {
+                    if (step) r.set(m, scaled_plus(hn::Neg(length), image[m], r[m]));
+                    return r[m];
+                },
+                r,
+                [&](size_t m, Complexes matched) HWY_ATTR {
+                    if (step) c.set(m, scaled_plus(length, d[m], c[m]));
+                    const Complexes g = scaled_plus(hn::Neg(lambda), c[m], matched);
+                    const Reals factor = hn::Load(df, inverse + m * kLanes);
+                    gradient.set(m, scaled(factor, g));
+                    slope = hn::MulAdd(factor, power(g), slope);
+                });
+            active = hn::And(active, slope > rounding);
+            if (hn::AllFalse(df, active)) return;
+            const Reals kept = step ? hn::IfThenElseZero(active, slope / previous) : zero;
+            channel_.forward(
+                [&](size_t m) HWY_ATTR {
+                    const Complexes direction = scaled_plus(kept, d[m], gradient[m]);
+                    d.set(m, direction);
+                    curvature = hn::MulAdd(lambda, power(direction), curvature);
+                    return direction;
+                },
+                d,
+                [&](size_t m, Complexes seen) HWY_ATTR {
+                    image.set(m, scaled(channel_.trust(m), seen));
+                    curvature = hn::MulAdd(channel_.trust(m), power(seen), curvature);
+                });
+            active = hn::And(active, curvature > zero);
+            length = hn::IfThenElseZero(active, slope / curvature);
+            active = hn::And(active, length * slope >= enough);
+            if (hn::AllFalse(df, active)) break;
+            previous = slope;
         }
+        for (size_t m = 0; m < channel_.width; ++m) c.set(m, scaled_plus(length, d[m], c[m]));
     }
-
-    void start_from_one_tap() {
-        const size_t width = residual.size;
-        float* inverse = inverse_diagonal_.data();
-        const float* w = weights_.data();
-        std::fill_n(inverse, width, settings_.regularisation);
-        for (const Split& term : channel_.terms) {
-            const float *hr = term.re, *hi = term.im;
-#pragma omp simd
-            for (size_t m = 0; m < width; ++m)
-                inverse[m] += w[m] * w[m] * (hr[m] * hr[m] + hi[m] * hi[m]);
-        }
-        const float *hr = channel_.terms[0].re, *hi = channel_.terms[0].im;
-        const float *yr = residual.re, *yi = residual.im, *pr = prior.re, *pi = prior.im;
-        float *cr = correction.re, *ci = correction.im;
-#pragma omp simd
-        for (size_t m = 0; m < width; ++m) {
-            inverse[m] = 1 / inverse[m];
-            const float er = w[m] * (yr[m] - w[m] * hr[m] * pr[m] + w[m] * hi[m] * pi[m]);
-            const float ei = w[m] * (yi[m] - w[m] * hr[m] * pi[m] - w[m] * hi[m] * pr[m]);
-            cr[m] = inverse[m] * (hr[m] * er + hi[m] * ei);
-            ci[m] = inverse[m] * (hr[m] * ei - hi[m] * er);
-        }
-    }
-
-    // Leaves D^-1 g in gradient_ and returns g^H D^-1 g.
-    float precondition_gradient() {
-        if (weighted_) {
-            std::copy_n(residual.re, residual.size, image_.re);
-            std::copy_n(residual.im, residual.size, image_.im);
-            weigh(image_);
-        }
-        channel_.adjoint(weighted_ ? image_ : residual, gradient_);
-        float *gr = gradient_.re, *gi = gradient_.im, slope = 0;
-        const float *cr = correction.re, *ci = correction.im, *inverse = inverse_diagonal_.data();
-        const float regularisation = settings_.regularisation;
-#pragma omp simd reduction(+ : slope)
-        for (size_t m = 0; m < residual.size; ++m) {
-            const float re = gr[m] - regularisation * cr[m], im = gi[m] - regularisation * ci[m];
-            gr[m] = re * inverse[m];
-            gi[m] = im * inverse[m];
-            slope += re * gr[m] + im * gi[m];
-        }
-        return slope;
-    }
-
-    void update_direction(float beta) {
-        float *dr = direction_.re, *di = direction_.im;
-        const float *gr = gradient_.re, *gi = gradient_.im;
-        if (beta == 0) {  // also forgets a NaN left by an earlier symbol
-            std::copy_n(gr, residual.size, dr);
-            std::copy_n(gi, residual.size, di);
-            return;
-        }
-#pragma omp simd
-        for (size_t m = 0; m < residual.size; ++m) {
-            dr[m] = gr[m] + beta * dr[m];
-            di[m] = gi[m] + beta * di[m];
-        }
-    }
-
-    SymbolOperator& channel_;
-    const LmmseSettings settings_;
-    const Split gradient_, direction_, image_;
-    std::vector<float> inverse_diagonal_, weights_;
-    bool weighted_ = false;
 };
 
 void apply_response(const SymbolShape& shape, const Sample* response, const Sample* sent,
                     Sample* received) {
-    SymbolOperator channel(shape, response);
-    const Split x(shape.subcarriers), y(shape.subcarriers);
-    for (size_t n = 0; n < shape.symbols; ++n) {
-        channel.select(n);
-        x.load_band(sent + n * x.size);
-        channel.forward(x, y);
-        y.store_band(received + n * x.size);
+    SymbolOperator channel(shape, response, nullptr);
+    const Tiles tiles(1, channel.width);
+    const Tile x = tiles[0];
+    for (size_t first = 0; first < shape.symbols; first += kLanes) {
+        const RowGroup rows(first, shape.symbols, channel.width);
+        channel.select(rows);
+        rows.load(sent, channel.places, x);
+        channel.forward(x, [x](size_t m, Complexes value) HWY_ATTR { x.set(m, value); });
+        rows.store(x, channel.places, 1, received);
     }
 }
 
-void solve_lmmse(const SymbolShape& shape, const Sample* response, const Sample* received,
-                 const Sample* prior, const LmmseSettings& settings, Sample* correction) {
-    const size_t width = shape.subcarriers;
-    SymbolOperator channel(shape, response);
-    SymbolSolver solver(channel, width, settings);
-    for (size_t n = 0; n < shape.symbols; ++n) {
-        channel.select(n);
-        solver.residual.load_band(received + n * width);
-        solver.prior.load_band(prior + n * width);
-        solver.solve(settings.weights ? settings.weights + n * width : nullptr);
-        solver.correction.store_band(correction + n * width);
+void measure_response(const SymbolShape& shape, const Sample* response, const Sample* received,
+                      const Sample* sent, const float* weights, Sample* measured) {
+    const float* parts = reinterpret_cast<const float*>(sent);
+    const size_t cells = shape.symbols * shape.subcarriers;
+    float energy = 0;
+#pragma omp simd reduction(+ : energy)
+    for (size_t i = 0; i < 2 * cells; ++i) energy += parts[i] * parts[i];
+    const Reals step = all(1 / std::max(energy / cells, 1e-30f));
+    SymbolOperator channel(shape, response, weights);
+    const Tiles tiles(2, channel.width);
+    const Tile x = tiles[0], y = tiles[1], h = channel.terms[0];
+    for (size_t first = 0; first < shape.symbols; first += kLanes) {
+        const RowGroup rows(first, shape.symbols, channel.width);
+        channel.select(rows);
+        rows.load(sent, channel.places, x);
+        rows.load(received, channel.places, y);
+        channel.forward(x, [&](size_t m, Complexes expected) HWY_ATTR {
+            y.set(m, scaled_plus(step * channel.trust(m), conj_times(x[m], minus(y[m], expected)),
+                                 h[m]));
+        });
+        rows.store(y, channel.places, 1, measured);
     }
+}
+
+double solve_lmmse(const SymbolShape& shape, const Sample* response, const Sample* received,
+                   const Sample* prior, const LmmseSettings& settings, Sample* correction) {
+    SymbolOperator channel(shape, response, settings.weights);
+    const SymbolSolver solver(channel, settings);
+    double total = 0;
+    for (size_t first = 0; first < shape.symbols; first += kLanes) {
+        const RowGroup rows(first, shape.symbols, channel.width);
+        channel.select(rows);
+        rows.load(received, channel.places, solver.residual);
+        rows.load(prior, channel.places, solver.prior);
+        float gains[kLanes];
+        hn::StoreU(solver.solve(), df, gains);
+        for (size_t i = 0; i < std::min(kLanes, shape.symbols - first); ++i) total += gains[i];
+        rows.store(solver.correction, channel.places, 1, correction);
+    }
+    return total / (shape.symbols * shape.subcarriers);
 }
 
 double lmmse_gain(const Sample* response, size_t count, float regularisation) {
@@ -316,6 +192,13 @@ double lmmse_gain(const Sample* response, size_t count, float regularisation) {
     return total / count;
 }
 
+void unbias(const Sample* prior, float gain, size_t count, Sample* symbols) {
+    const float *mean = reinterpret_cast<const float*>(prior), scale = 1 / gain;
+    float* parts = reinterpret_cast<float*>(symbols);
+#pragma omp simd
+    for (size_t i = 0; i < 2 * count; ++i) parts[i] = mean[i] + scale * parts[i];
+}
+
 }  // namespace otfs::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -323,21 +206,40 @@ HWY_AFTER_NAMESPACE();
 namespace otfs {
 
 HWY_EXPORT(apply_response);
+HWY_EXPORT(measure_response);
 HWY_EXPORT(solve_lmmse);
 HWY_EXPORT(lmmse_gain);
+HWY_EXPORT(unbias);
 
 void apply_response(const SymbolShape& shape, const Sample* response, const Sample* sent,
                     Sample* received) {
     HWY_DYNAMIC_DISPATCH(apply_response)(shape, response, sent, received);
 }
 
-void solve_lmmse(const SymbolShape& shape, const Sample* response, const Sample* received,
-                 const Sample* prior, const LmmseSettings& settings, Sample* correction) {
-    HWY_DYNAMIC_DISPATCH(solve_lmmse)(shape, response, received, prior, settings, correction);
+void measure_response(const SymbolShape& shape, const Sample* response, const Sample* received,
+                      const Sample* sent, const float* weights, Sample* measured) {
+    HWY_DYNAMIC_DISPATCH(measure_response)(shape, response, received, sent, weights, measured);
+}
+
+double solve_lmmse(const SymbolShape& shape, const Sample* response, const Sample* received,
+                   const Sample* prior, const LmmseSettings& settings, Sample* correction) {
+    const auto kernel = HWY_DYNAMIC_DISPATCH(solve_lmmse);
+    return kernel(shape, response, received, prior, settings, correction);
 }
 
 double lmmse_gain(const Sample* response, size_t count, float regularisation) {
     return HWY_DYNAMIC_DISPATCH(lmmse_gain)(response, count, regularisation);
+}
+
+double equalize(const SymbolShape& shape, const Sample* response, const Sample* received,
+                const Prior& prior, const LmmseSettings& settings, double gain, Sample* symbols) {
+    const size_t rows = shape.symbols, width = shape.subcarriers;
+    const double of_one_tap =
+        solve_lmmse(shape, response, received, prior.subcarriers, settings, symbols);
+    if (!(gain > 0)) gain = std::clamp(of_one_tap, kSmallestGain, 1 - kSmallestGain);
+    sfft(symbols, rows, width, false, symbols);
+    HWY_DYNAMIC_DISPATCH(unbias)(prior.symbols, gain, rows * width, symbols);
+    return gain;
 }
 
 }  // namespace otfs

@@ -9,7 +9,7 @@ namespace {
 void bind_fourier(py::module_& module) {
     using Strided = py::array_t<Sample, py::detail::npy_api::NPY_ARRAY_ALIGNED_>;
     module.def("dft_rows", [](Strided rows, bool inverse, int length, const Array<float>& weights,
-                              const Array<int64_t>& spans) {
+                              const Array<int64_t>& spans, size_t frame_rows) {
         require_shape(rows, {kAny, kAny}, "rows");
         require_shape(spans, {kAny, 2}, "spans");
         require(length >= rows.shape(1), "length is less than a row's");
@@ -21,7 +21,8 @@ void bind_fourier(py::module_& module) {
                                static_cast<size_t>(length),
                                inverse,
                                weights.size() ? weights.data() : nullptr,
-                               {}};
+                               {},
+                               frame_rows};
         py::ssize_t kept = 0;
         for (const int64_t* span = spans.data(); span < spans.data() + spans.size(); span += 2) {
             require(0 <= span[0] && span[0] <= span[1] && span[1] <= length,
@@ -31,6 +32,12 @@ void bind_fourier(py::module_& module) {
         }
         return filled<Sample>({rows.shape(0), kept}, rows.shape(0) * length, [&](Sample* output) {
             dft_rows(transform, rows.data(), rows.shape(0), rows.strides(0) / kItem, output);
+        });
+    });
+    module.def("sfft", [](const Samples& grid, bool inverse) {
+        require_shape(grid, {kAny, kAny}, "grid");
+        return filled<Sample>({grid.shape(0), grid.shape(1)}, grid.size(), [&](Sample* output) {
+            sfft(grid.data(), grid.shape(0), grid.shape(1), inverse, output);
         });
     });
     module.def("dft_columns", [](const Samples& grids, bool inverse) {

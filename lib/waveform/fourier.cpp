@@ -64,8 +64,8 @@ void Fft::operator()(const FftBuffer& input, const FftBuffer& output) const {
                       reinterpret_cast<fftwf_complex*>(output.data()));
 }
 
-void dft_rows(const RowTransform& transform, const Sample* input, size_t rows, ptrdiff_t stride,
-              Sample* output) {
+void dft_each_row(const RowTransform& transform, const Sample* input, size_t rows, ptrdiff_t stride,
+                  Sample* output) {
     const size_t length = transform.length, late = transform.width / 2,
                  early = transform.width - late;
     const Fft fft(length, transform.inverse);
@@ -85,7 +85,8 @@ void dft_rows(const RowTransform& transform, const Sample* input, size_t rows, p
     }
 }
 
-void dft_columns(const Sample* input, size_t length, size_t columns, bool inverse, Sample* output) {
+void dft_each_column(const Sample* input, size_t length, size_t columns, bool inverse,
+                     Sample* output) {
     const size_t tile = std::min<size_t>(columns, 64);
     const Fft fft(length, inverse, tile);
     const FftBuffer before(length * tile), after(length * tile);
@@ -100,6 +101,13 @@ void dft_columns(const Sample* input, size_t length, size_t columns, bool invers
             copy_scaled(after.data() + row * tile, width, scale, output + row * columns + first);
         }
     }
+}
+
+void sfft(const Sample* input, size_t rows, size_t columns, bool inverse, Sample* output) {
+    const RowTransform along_rows{columns, columns, !inverse, nullptr, {{0, columns}}, rows};
+    if (inverse) dft_columns(input, rows, columns, true, output);
+    dft_rows(along_rows, inverse ? output : input, rows, columns, output);
+    if (!inverse) dft_columns(output, rows, columns, false, output);
 }
 
 }  // namespace otfs

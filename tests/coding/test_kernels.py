@@ -13,6 +13,7 @@ CELLS = np.arange(12, dtype=np.int32).reshape(2, 6)
 GOOD_CALLS = {
     "map_codewords": [CELLS, 2, np.ones((2, 12), np.uint8), samples(4), samples(12)],
     "demap_codewords": [CELLS, 4, samples(12), 1j, reals(12), 48],
+    "divide_out": [samples(3, 4), 1j, samples(3, 4), 0.5],
 }
 
 

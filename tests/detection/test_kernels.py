@@ -8,6 +8,7 @@ from gr_otfs_dse._native import detection as native
 from support.kernels import check_bad_arguments, entry_points, reals, samples
 
 pytestmark = pytest.mark.native
+CHANNEL = [reals(2, 9), samples(2, 3, 8)]
 GOOD_CALLS = {
     "apply_response": [reals(2, 9), samples(2, 3, 8), samples(3, 8)],
     "solve_lmmse": [
@@ -20,6 +21,8 @@ GOOD_CALLS = {
         0.0,
         reals(3, 8),
     ],
+    "equalize": [*CHANNEL, *samples(3, 3, 8), 0.1, 3, 0.0, reals(3, 8), True, 0.5],
+    "measure_response": [*CHANNEL, *samples(2, 3, 8), reals(3, 8)],
     "lmmse_gain": [samples(3, 8), 0.1],
 }
 

@@ -18,8 +18,9 @@ from support.kernels import (
 
 pytestmark = pytest.mark.native
 GOOD_CALLS = {
-    "dft_rows": [samples(3, 8), True, 9, reals(16), np.array([[1, 4], [0, 9]])],
+    "dft_rows": [samples(3, 8), True, 9, reals(16), np.array([[1, 4], [0, 9]]), 16],
     "dft_columns": [samples(2, 3, 8), False],
+    "sfft": [samples(20, 18), True],
     "copy_finite": [samples(9), samples(9)],
     "measure_level": [samples(9)],
 }
@@ -29,6 +30,17 @@ GOOD_CALLS = {
 def test_strided_input_is_read_correctly(view):
     rows = view(samples(5, 12))
     np.testing.assert_allclose(dft_rows(rows), np.fft.fft(rows, norm="ortho"), atol=1e-5)
+
+
+@pytest.mark.parametrize("shape", [(16, 2), (17, 30), (48, 133), (35, 640), (150, 147), (128, 512)])
+def test_frames_transform_as_in_double_precision(shape, instruction_set):
+    frame = samples(*shape)
+    expected = np.fft.fft(np.fft.ifft(frame.astype(complex), norm="ortho"), axis=0, norm="ortho")
+    np.testing.assert_allclose(native.sfft(frame, False), expected, atol=1e-5)
+    np.testing.assert_allclose(native.sfft(expected.astype("c8"), True), frame, atol=1e-5)
+    options = {"weights": reals(shape[1]), "length": 720, "keep": [(700, 720), (0, 13)]}
+    expected = dft_rows(frame.astype(complex), True, **options)
+    np.testing.assert_allclose(dft_rows(frame, True, **options), expected, atol=1e-5)
 
 
 def test_every_entry_point_is_fuzzed():

@@ -26,4 +26,37 @@ void map_codewords(const CodewordCells& layout, const uint8_t* bits, const Sampl
 void demap_codewords(const CodewordCells& layout, const Sample* frame, Sample to_levels,
                      const float* weights, bool weight_per_cell, float limit, int8_t* ratios);
 
+// One codeword's cells, scaled so that the points lie on odd integers. The functions that take it
+// work in whole vectors, so their arrays of soft bits need kPadding more at the end.
+struct WordLevels {
+    static constexpr size_t kPadding = 16;
+
+    WordLevels(size_t count, int width)
+        : count(count), width(width), re(count + kPadding), im(re) {}
+
+    size_t count;
+    int width;
+    std::vector<float> re, im;
+};
+
+void gather_levels(const int32_t* cells, const Sample* frame, Sample to_levels, WordLevels& levels);
+void scatter_levels(const WordLevels& levels, float step, const int32_t* cells, Sample* frame);
+void demap_levels(const WordLevels& levels, float weight, float limit, int8_t* ratios);
+
+// A bit's prior ln(P0 / P1) is scale (believed - soft).
+struct BitPriors {
+    const int8_t *believed, *soft;
+    float scale;
+};
+
+// Replaces each axis's value y by the mean of its posterior, and returns the sum of the variances.
+// For the levels a, whose bits have the signs s_b (+1 for a 0):
+//
+//   P(a | y) ~ exp(-precision (y - a)^2 + sum_b s_b prior_b / 2)
+double posterior_means(WordLevels& levels, float precision, const BitPriors& priors);
+
+// prior = (posterior - share evidence / gain) / (1 - share)
+void divide_out(const Sample* evidence, Sample gain, const Sample* posterior, float share,
+                size_t count, Sample* prior);
+
 }  // namespace otfs

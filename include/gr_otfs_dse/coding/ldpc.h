@@ -57,6 +57,8 @@ struct Effort {
     int max_iterations;
     size_t give_up_after;  // Failed codewords after which the rest are not tried.
     bool abandon_stalled;
+    // Pause a codeword whose checks gain less than this share of their confidence in an iteration.
+    float least_progress = 0;
 };
 
 struct Decoded {

@@ -1,4 +1,4 @@
-// Discrete Fourier transforms on FFTW, safe to use from any thread.
+// Discrete Fourier transforms, safe to use from any thread.
 #pragma once
 
 #include <fftw3.h>
@@ -41,11 +41,21 @@ struct RowTransform {
     bool inverse;
     const float* weights;  // [2 width], on the input's real and imaginary parts; or null
     std::vector<std::pair<size_t, size_t>> spans;  // the start and length of each part to keep
+    size_t frame_rows = 1;  // chooses the method, so that a frame rounds alike in a batch and alone
 };
 
 // Unitary transforms of each row (the input's rows lie `stride` apart) or of each column.
 void dft_rows(const RowTransform& transform, const Sample* input, size_t rows, ptrdiff_t stride,
               Sample* output);
 void dft_columns(const Sample* input, size_t length, size_t columns, bool inverse, Sample* output);
+
+// The same on FFTW, which those above turn to for few transforms or an awkward length.
+void dft_each_row(const RowTransform& transform, const Sample* input, size_t rows, ptrdiff_t stride,
+                  Sample* output);
+void dft_each_column(const Sample* input, size_t length, size_t columns, bool inverse,
+                     Sample* output);
+
+// From time-frequency to delay-Doppler, or back if `inverse`. `output` may be `input`.
+void sfft(const Sample* input, size_t rows, size_t columns, bool inverse, Sample* output);
 
 }  // namespace otfs

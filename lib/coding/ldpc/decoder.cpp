@@ -1,9 +1,9 @@
 // Takes soft bits into the decoder's state, iterates, and reads the results out.
+#include "coding/ldpc/decoder.h"
+
 #include <algorithm>
 #include <cstring>
 #include <new>
-
-#include "coding/ldpc/layers.h"
 
 namespace otfs::ldpc {
 namespace {
@@ -16,116 +16,117 @@ size_t count_edges(const Code& code) {
     return edges;
 }
 
-class Decoder {
-public:
-    explicit Decoder(const Code& code)
-        : code_(code),
-          z_(code.lifting),
-          beliefs_(code),
-          sums_(code.distinct_bits),
-          info_(code.info_columns * z_) {}
-
-    void load(const int8_t* llrs) {
-        combine_repeats(llrs);
-        halvings_ = 0;
-        start();
+void repeat(int8_t* values, int period, int length) {
+    for (int at = period; at < length; at *= 2) {
+        std::memcpy(values + at, values, std::min(at, length - at));
     }
-
-    bool iterate(const Effort& effort, int32_t& iterations) {
-        Steering steering(code_);
-        while (iterations < effort.max_iterations) {
-            if (steering.overconfident() && halvings_ < kMaxHalvings) {
-                halve_input();
-                return iterate(effort, iterations);
-            }
-            steering.observe(update_layers(code_, steering.rule(), beliefs_));
-            ++iterations;
-            if (is_codeword(code_, beliefs_)) return true;
-            if (effort.abandon_stalled && steering.stalled()) break;
-        }
-        return false;
-    }
-
-    void read_info(uint8_t* info) {
-        for (int index = 0; index < code_.info_columns; ++index) {
-            std::memcpy(&info_[index * z_], beliefs_.shifted({index, 0}), z_);
-        }
-        for (int byte = 0; byte < code_.info_bits / 8; ++byte) {
-            uint64_t eight;
-            std::memcpy(&eight, &info_[8 * byte], 8);
-            // The product gathers the eight sign bits in its top byte, the first one highest.
-            static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
-            info[byte] = ((eight >> 7) & 0x0101010101010101) * 0x8040201008040201 >> 56;
-        }
-    }
-
-    void read_posterior(int8_t* posterior) const {
-        const int16_t gain = 1 << halvings_;  // Back to the caller's scale.
-        for (const Run& run : code_.runs) {
-            const int8_t* column = beliefs_.shifted({run.column, 0});
-            int8_t* out = posterior + run.first;
-            for (int i = 0, count = run.count; i < count; ++i) {
-                out[i] = std::clamp<int16_t>(column[i] * gain, -INT8_MAX, INT8_MAX);
-            }
-        }
-        repeat(posterior, code_.distinct_bits, code_.coded_bits);
-    }
-
-private:
-    static void repeat(int8_t* values, int period, int length) {
-        for (int at = period; at < length; at *= 2) {
-            std::memcpy(values + at, values, std::min(at, length - at));
-        }
-    }
-
-    void start() {
-        for (int index = 0; index < code_.columns(); ++index) {
-            const bool is_info = index < code_.info_columns;
-            const int unknown = is_info ? std::clamp(code_.info_bits - index * z_, 0, z_) : z_;
-            std::memset(beliefs_.column(index), 0, unknown);
-            std::memset(beliefs_.column(index) + unknown, INT8_MAX, z_ - unknown);  // Fillers.
-        }
-        for (const Run& run : code_.runs) {
-            int8_t* column = beliefs_.column(run.column);
-            const int16_t* sums = &sums_[run.first];
-            for (int i = 0, count = run.count; i < count; ++i) {
-                column[i] = std::clamp<int16_t>(sums[i], -kLlrLimit, kLlrLimit);
-            }
-        }
-        for (int index = 0; index < code_.columns(); ++index) {
-            repeat(beliefs_.column(index), z_, 2 * beliefs_.width);
-            beliefs_.rotation[index] = 0;
-        }
-        std::memset(beliefs_.messages.get(), 0, beliefs_.message_count);
-    }
-
-    // Starts again with less trust: the cure for soft bits that are saturated yet often wrong.
-    void halve_input() {
-        for (int16_t& sum : sums_) sum = std::clamp<int16_t>(sum, -kLlrLimit, kLlrLimit) / 2;
-        ++halvings_;
-        start();
-    }
-
-    void combine_repeats(const int8_t* llrs) {
-        constexpr int kLimit = INT16_MAX / 2;
-        const int period = code_.distinct_bits;
-        std::copy_n(llrs, period, sums_.begin());
-        for (int at = period; at < code_.coded_bits; at += period) {
-            for (int i = 0, count = std::min(period, code_.coded_bits - at); i < count; ++i) {
-                sums_[i] = std::clamp<int16_t>(sums_[i] + llrs[at + i], -kLimit, kLimit);
-            }
-        }
-    }
-
-    const Code& code_;
-    const int z_;
-    Beliefs beliefs_;
-    std::vector<int16_t> sums_;
-    std::vector<int8_t> info_;
-    int halvings_ = 0;
-};
+}
 
 }  // namespace
+
+Decoder::Decoder(const Code& code)
+    : code_(code),
+      z_(code.lifting),
+      beliefs_(code),
+      steering_(code),
+      input_(code.distinct_bits + kMaxLanes),
+      applied_(input_.size()),
+      info_(code.info_columns * z_) {}
+
+void Decoder::load(const int8_t* llrs) {
+    take_input(llrs);
+    halvings_ = 0;
+    start();
+}
+
+void Decoder::revise(const int8_t* llrs) {
+    take_input(llrs);
+    for (int done = 0; done < halvings_; ++done) halve_input();
+    apply_input(code_, input_.data(), applied_.data(), beliefs_);
+    steering_.resume();
+}
+
+bool Decoder::iterate(const Effort& effort, int32_t& iterations) {
+    while (iterations < effort.max_iterations) {
+        if (steering_.overconfident() && halvings_ < kMaxHalvings) {
+            // Starts again with less trust: the cure for soft bits that are saturated yet often
+            // wrong.
+            halve_input();
+            ++halvings_;
+            start();
+        }
+        steering_.observe(update_layers(code_, steering_.rule(), beliefs_));
+        ++iterations;
+        if (is_codeword(code_, beliefs_)) return true;
+        if (effort.abandon_stalled && steering_.stalled()) break;
+        if (steering_.slower_than(effort.least_progress)) break;
+    }
+    return false;
+}
+
+void Decoder::read_info(uint8_t* info) {
+    for (int index = 0; index < code_.info_columns; ++index) {
+        std::memcpy(&info_[index * z_], beliefs_.shifted({index, 0}), z_);
+    }
+    const int8_t* signs = info_.data();
+    for (int byte = 0, bytes = code_.info_bits / 8; byte < bytes; ++byte) {
+        uint64_t eight;
+        std::memcpy(&eight, signs + 8 * byte, 8);
+        // The product gathers the eight sign bits in its top byte, the first one highest.
+        static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
+        info[byte] = ((eight >> 7) & 0x0101010101010101) * 0x8040201008040201 >> 56;
+    }
+}
+
+void Decoder::read_posterior(int8_t* posterior) const {
+    for (const Run& run : code_.runs) {
+        std::memcpy(posterior + run.first, beliefs_.shifted({run.column, 0}), run.count);
+    }
+    const int count = code_.distinct_bits;
+    const int16_t gain = 1 << halvings_;  // Back to the caller's scale.
+    for (int i = 0; halvings_ && i < count; ++i) {
+        posterior[i] =
+            std::max<int16_t>(std::min<int16_t>(posterior[i] * gain, INT8_MAX), INT8_MIN);
+    }
+    limit_soft_bits(posterior, count, INT8_MAX, posterior);
+    repeat(posterior, count, code_.coded_bits);
+}
+
+void Decoder::start() {
+    for (int index = 0; index < code_.columns(); ++index) {
+        const bool is_info = index < code_.info_columns;
+        const int unknown = is_info ? std::clamp(code_.info_bits - index * z_, 0, z_) : z_;
+        std::memset(beliefs_.column(index), 0, unknown);
+        std::memset(beliefs_.column(index) + unknown, INT8_MAX, z_ - unknown);  // Fillers.
+    }
+    for (const Run& run : code_.runs) {
+        std::memcpy(beliefs_.column(run.column), &input_[run.first], run.count);
+    }
+    for (int index = 0; index < code_.columns(); ++index) {
+        repeat(beliefs_.column(index), z_, 2 * beliefs_.width);
+        beliefs_.rotation[index] = 0;
+    }
+    applied_ = input_;
+    std::memset(beliefs_.messages.get(), 0, beliefs_.message_count);
+    steering_ = Steering(code_);
+}
+
+void Decoder::halve_input() {
+    for (int8_t& value : input_) value /= 2;
+}
+
+// A bit that was sent more than once gets the sum of its soft values.
+void Decoder::take_input(const int8_t* llrs) {
+    const int period = code_.distinct_bits;
+    if (period == code_.coded_bits) return limit_soft_bits(llrs, period, kLlrLimit, input_.data());
+    std::vector<int32_t> sums(llrs, llrs + period);
+    for (int at = period; at < code_.coded_bits; at += period) {
+        for (int i = 0, count = std::min(period, code_.coded_bits - at); i < count; ++i) {
+            sums[i] += llrs[at + i];
+        }
+    }
+    for (int i = 0; i < period; ++i) input_[i] = std::clamp(sums[i], -kLlrLimit, kLlrLimit);
+}
 
 Beliefs::Beliefs(const Code& code)
     : lifting(code.lifting),

@@ -186,6 +186,42 @@ Tally update_layers(const Code& code, const Rule rule, Beliefs& beliefs) {
     return tally;
 }
 
+void apply_input(const Code& code, const int8_t* input, int8_t* applied, Beliefs& beliefs) {
+    const int lifting = code.lifting;
+    alignas(kMaxLanes) int8_t moved[kMaxLifting];
+    for (const Run& run : code.runs) {
+        const int8_t* before = beliefs.shifted({run.column, 0});
+        for (int i = 0; i < lifting; i += kLanes) {
+            Soft belief = hn::LoadU(ds, before + i);
+            if (i < run.count) {
+                const int at = run.first + i;
+                const Soft held = hn::LoadU(ds, applied + at);
+                const auto is_sent = hn::FirstN(ds, std::min(run.count - i, kLanes));
+                const Soft change =
+                    hn::IfThenElseZero(is_sent, hn::Sub(hn::LoadU(ds, input + at), held));
+                const Soft after = hn::SaturatedAdd(belief, change);
+                hn::StoreU(hn::Add(held, hn::Sub(after, belief)), ds, applied + at);
+                belief = after;
+            }
+            hn::Store(belief, ds, moved + i);
+        }
+        for (int at = 0; at < 2 * beliefs.width; at += lifting) {
+            std::memcpy(beliefs.column(run.column) + at, moved,
+                        std::min(lifting, 2 * beliefs.width - at));
+        }
+        beliefs.rotation[run.column] = 0;
+    }
+}
+
+void limit_soft_bits(const int8_t* values, int count, int8_t limit, int8_t* limited) {
+    const int8_t lowest = -limit;
+#pragma omp simd
+    for (int i = 0; i < count; ++i) {
+        const int8_t value = values[i] < lowest ? lowest : values[i];
+        limited[i] = value > limit ? limit : value;
+    }
+}
+
 bool is_codeword(const Code& code, const Beliefs& beliefs) {
     const Soft zero = hn::Zero(ds);
     const int8_t* sources[kMaxDegree];
@@ -220,6 +256,16 @@ namespace otfs::ldpc {
 
 HWY_EXPORT(update_layers);
 HWY_EXPORT(is_codeword);
+HWY_EXPORT(apply_input);
+HWY_EXPORT(limit_soft_bits);
+
+void apply_input(const Code& code, const int8_t* input, int8_t* applied, Beliefs& beliefs) {
+    HWY_DYNAMIC_DISPATCH(apply_input)(code, input, applied, beliefs);
+}
+
+void limit_soft_bits(const int8_t* values, int count, int8_t limit, int8_t* limited) {
+    HWY_DYNAMIC_DISPATCH(limit_soft_bits)(values, count, limit, limited);
+}
 
 Tally update_layers(const Code& code, const Rule& rule, Beliefs& beliefs) {
     return HWY_DYNAMIC_DISPATCH(update_layers)(code, rule, beliefs);

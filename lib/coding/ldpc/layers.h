@@ -31,6 +31,12 @@ struct Beliefs {
     hwy::AlignedFreeUniquePtr<int8_t[]> messages;  // From checks to bits, in the order of use.
 };
 
+// Moves the beliefs by `input` - `applied`, and `applied` by as much as saturation let in.
+// Both hold one value for each distinct bit, and kMaxLanes more.
+void apply_input(const Code& code, const int8_t* input, int8_t* applied, Beliefs& beliefs);
+
+void limit_soft_bits(const int8_t* values, int count, int8_t limit, int8_t* limited);
+
 // One iteration over all layers.
 Tally update_layers(const Code& code, const Rule& rule, Beliefs& beliefs);
 

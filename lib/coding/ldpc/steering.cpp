@@ -18,6 +18,9 @@ constexpr double kErrorPerDb = 0.2, kChanceMargin = 15;
 // kStallIterations + kStallBits / info_bits iterations that gain under 1 / kProgressDivisor.
 constexpr int kStallIterations = 4, kStallBits = 16000, kProgressDivisor = 20;
 
+// Empirical: a codeword whose checks have this much confidence each is cheaper to finish at once.
+constexpr int kNearlyDone = 2 * kLlrScale;
+
 Rule make_rule(double scale) {
     constexpr double kRoughShare = 0.9;  // Empirical: see Rule::rough_correction.
     constexpr int kWeightStep = 3;  // The most for which a weight and its mean fit in eight bits.
@@ -63,6 +66,17 @@ void Steering::observe(const Tally& tally) {
     const bool improved = tally.confidence > best_confidence_ + best_confidence_ / kProgressDivisor;
     if (improved) best_confidence_ = tally.confidence;
     idle_iterations_ = improved ? 0 : idle_iterations_ + 1;
+    last_gain_ = tally.confidence - confidence_;
+    confidence_ = tally.confidence;
+    ++since_input_;
+}
+
+void Steering::resume() { best_confidence_ = idle_iterations_ = since_input_ = 0; }
+
+// The first iteration's gain is the new input's, and says nothing about the next one's.
+bool Steering::slower_than(float progress) const {
+    return progress > 0 && since_input_ > 1 && last_gain_ < progress * confidence_ &&
+           confidence_ < kNearlyDone * checks_;
 }
 
 // A check that is rightly sure by L fails once in 1 + exp(L) times, so its mean failed confidence,

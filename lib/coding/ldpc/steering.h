@@ -31,17 +31,21 @@ public:
 
     const Rule& rule() const;
     void observe(const Tally& tally);
+    void resume();  // The soft bits have changed.
     bool stalled() const;
+    bool slower_than(float progress) const;
     bool overconfident() const;  // The soft bits are too large for any rule.
 
 private:
-    const int64_t checks_;
-    const int stall_iterations_;
+    int64_t checks_;
+    int stall_iterations_;
     int error_db_ = 0;  // By how much the soft bits seem too large.
     int64_t failed_confidence_ = 0;
     double evidence_ = 0, scale_error_ = 0;  // Since the rule last changed.
     int64_t best_confidence_ = 0;
     int idle_iterations_ = 0;
+    int64_t confidence_ = 0, last_gain_ = 0;
+    int since_input_ = 0;  // Iterations.
 };
 
 }  // namespace otfs::ldpc

@@ -35,3 +35,44 @@ def map_codewords(
 def demap_codewords(
     cells: _Array, width: int, frame: _Array, to_levels: complex, weights: _Array, limit: int, /
 ) -> NDArray[np.int8]: ...
+def divide_out(
+    evidence: _Array, gain: complex, posterior: _Array, share: float, /
+) -> NDArray[np.complex64]: ...
+
+class RoundSettings:
+    def __init__(
+        self,
+        max_iterations: int,
+        least_progress: float = 0.0,
+        extrinsic_scale: float = 0.0,
+        give_up_after: int | None = None,
+    ) -> None: ...
+
+class RoundResult:
+    failed: int
+    iterations: int
+    variance: float
+
+class TurboDecoder:
+    info: NDArray[np.uint8]
+    ok: NDArray[np.bool_]
+    def __init__(
+        self,
+        code: Code | None,
+        cells: _Array,
+        width: int,
+        points: _Array,
+        frame_size: int,
+        info_bytes: int,
+        wanted: int,
+        /,
+    ) -> None: ...
+    def round(
+        self,
+        frame: _Array,
+        gain: complex,
+        variance: float,
+        settings: RoundSettings,
+        posterior: _Array | None,
+        /,
+    ) -> RoundResult: ...

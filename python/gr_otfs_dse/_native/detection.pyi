@@ -18,4 +18,21 @@ def solve_lmmse(
     weights: _Array | None,
     /,
 ) -> _Samples: ...
+def equalize(
+    polynomials: _Array,
+    response: _Array,
+    received: _Array,
+    prior_symbols: _Array,
+    prior_subcarriers: _Array,
+    regularisation: float,
+    max_iterations: int,
+    tolerance: float,
+    weights: _Array | None,
+    cancel_prior: bool,
+    gain: float,
+    /,
+) -> tuple[_Samples, float]: ...
+def measure_response(
+    polynomials: _Array, response: _Array, received: _Array, sent: _Array, weights: _Array | None, /
+) -> _Samples: ...
 def lmmse_gain(response: _Array, regularisation: float, /) -> float: ...

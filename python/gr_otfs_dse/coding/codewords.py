@@ -9,8 +9,6 @@ from ..waveform.qam import bits_per_symbol, constellation, level_step
 from .ldpc import LLR_LIMIT, LLR_SCALE, Decoded, ldpc_code
 
 SoftBits = NDArray[np.int8]
-_DECODED_LLR = 30.0  # for a decoded codeword's bits: exp(-30) is lost in single precision
-_EXTRINSIC_SCALE = 0.75  # empirical damping: a failed decoding overstates what it knows
 _MIN_VARIANCE = 1e-12  # saturates the soft bits without overflow
 
 
@@ -77,23 +75,15 @@ class Codewords:
         cells = self.cells[:count]
         return native.demap_codewords(cells, self._width, frame, to_levels, weights, LLR_LIMIT)
 
-    def decode(
-        self, soft: SoftBits, posterior: bool = False, give_up_after: int | None = None
-    ) -> Decoded:
+    def decode(self, soft: SoftBits) -> Decoded:
         if self.code is not None:
-            return self.code.decode(soft, posterior=posterior, give_up_after=give_up_after)
+            return self.code.decode(soft)
         info = np.packbits(soft[:, : 8 * self.info_bytes] < 0, axis=1)
         return Decoded(info, np.ones(len(soft), bool), np.zeros(len(soft), np.int32), None)
 
-    def bit_priors(self, soft: SoftBits, decoded: Decoded) -> RealArray | None:
-        """What the code adds to `soft`, as ln(P(0) / P(1)) for [symbol, bit] in `cells`' order."""
-        if decoded.posterior is None:
-            return None
-        added = decoded.posterior.astype(np.float32) - soft
-        added *= np.float32(_EXTRINSIC_SCALE / LLR_SCALE)
-        if decoded.ok.any():
-            added[decoded.ok] = _DECODED_LLR - 2 * _DECODED_LLR * self._encode(
-                decoded.info[decoded.ok]
-            )
-        planes = added.reshape(len(soft), self._width, -1)
-        return planes.transpose(0, 2, 1).reshape(-1, self._width)
+    def turbo_decoder(self, frame_size: int, wanted: int) -> native.TurboDecoder:
+        """For one frame, whose first `wanted` codewords hold payload. See turbo_decoder.h."""
+        code, points = self.code and self.code.native, constellation(self.modulation)
+        return native.TurboDecoder(
+            code, self.cells, self._width, points, frame_size, self.info_bytes, wanted
+        )

@@ -42,13 +42,13 @@ class LdpcCode:
         fewest = self.info_bits + max(2, self.info_bits // 8)
         self.coded_bits = whole_number("coded_bits", coded_bits, fewest, native.MAX_CODED_BITS)
         graph = lifted_graph(self.info_bits, self.coded_bits)
-        self._native = native.Code(
+        self.native = native.Code(
             self.info_bits, self.coded_bits, graph.lifting, graph.info_columns, graph.rows
         )
 
     def encode(self, info: ByteArray) -> ByteArray:
         """Turn bytes [codewords, info_bits / 8], high bit first, into [codewords, coded_bits]."""
-        return self._native.encode(_contiguous("info", info, np.uint8))
+        return self.native.encode(_contiguous("info", info, np.uint8))
 
     def decode(
         self,
@@ -65,7 +65,7 @@ class LdpcCode:
         iterations, with their input as their posterior.
         """
         failures = sys.maxsize if give_up_after is None else give_up_after
-        results = self._native.decode(
+        results = self.native.decode(
             _contiguous("llrs", llrs, np.int8),
             whole_number("max_iterations", max_iterations, 1, 1000),
             posterior,

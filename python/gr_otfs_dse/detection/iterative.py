@@ -6,30 +6,36 @@ After Ma and Ping, "Orthogonal AMP", IEEE Access, 2017. Each stage passes on onl
 import numpy as np
 
 from .._arrays import ComplexArray, power_of
+from .._native import coding as native
+from ..waveform.grid import Grid
 from ..waveform.pilots import pilot_layout
 from .alphabet import qam_posterior
 from .linear import Belief, LinearDetector
 
 ROUNDS = 12  # a bound on the work; almost every frame settles sooner
-_RELIABLE_VARIANCE = 0.9  # above this the data would tell the estimator less than the pilot does
+RELIABLE_VARIANCE = 0.9  # above this the data would tell the estimator less than the pilot does
 _SETTLED = 0.97  # a round that lowers the variance by less (0.13 dB) is the last
 # Of v_post / v_ev. At 1 the extrinsic variance has a pole, and at 0 the next solve is singular.
 _VARIANCE_RATIO_LIMITS = 1e-3, 0.9
 _UNEXPECTED_SCATTER = 1.03  # about the standard error of a variance measured on 1,000 symbols
 
 
-def extrinsic(posterior: Belief, evidence: Belief) -> Belief:
+def extrinsic(posterior: Belief, evidence: Belief, grid: Grid, gain: complex = 1) -> Belief:
     """Divide the linear stage's own `evidence` out of the posterior, so it is not counted twice.
 
     For Gaussian beliefs (mean x, variance v) about [N, M] symbols:
 
         1 / v = 1 / v_post - 1 / v_ev        x / v = x_post / v_post - x_ev / v_ev
+
+    The evidence's symbols are `gain` x_ev. The pilot and its guard stay as the posterior has them.
     """
     least, most = _VARIANCE_RATIO_LIMITS
     share = min(max(posterior.variance / evidence.variance, least), most)
-    symbols = posterior.symbols - evidence.symbols
-    symbols *= np.float32(1 / (1 - share))
-    symbols += evidence.symbols
+    symbols = native.divide_out(evidence.symbols, gain, posterior.symbols, share)
+    layout = pilot_layout(grid)
+    strip = np.s_[:, layout.guard.start : layout.guard.stop]
+    known = strip if layout.is_one_strip else ~layout.is_data
+    symbols[known] = posterior.symbols[known]
     return Belief(symbols, min(evidence.variance * share / (1 - share), 1.0))
 
 
@@ -40,12 +46,8 @@ class IterativeDetector:
         self._linear, self._refine = linear, refine
 
     def prior_from(self, posterior: Belief, evidence: Belief) -> Belief:
-        prior = extrinsic(posterior, evidence)
-        layout = pilot_layout(self._linear.grid)
-        strip = np.s_[:, layout.guard.start : layout.guard.stop]
-        known = strip if layout.is_one_strip else ~layout.is_data
-        prior.symbols[known] = posterior.symbols[known]
-        if self._refine and prior.variance < _RELIABLE_VARIANCE:
+        prior = extrinsic(posterior, evidence, self._linear.grid)
+        if self._refine and prior.variance < RELIABLE_VARIANCE:
             self._linear.refine(prior)
         return prior
 

@@ -1,13 +1,15 @@
 """The linear stage of detection: LMMSE about a prior, with its bias removed."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Protocol
 
 import numpy as np
 
-from .._arrays import ComplexArray, RealArray
-from ..estimation.channel import refine_estimate
+from .._arrays import ComplexArray, RealArray, power_of
+from .._native import waveform as native_waveform
+from ..estimation.channel import estimate_again, measured_response
 from ..estimation.estimate import ChannelEstimate
 from ..estimation.response import interference_power
 from ..waveform.grid import Grid
@@ -21,6 +23,7 @@ from .symbolwise import Solve, SymbolwiseChannel
 CONVERGED = 150  # iterations; the tolerance ends almost every solve far sooner
 _EXCESS_ERROR = 0.003  # a solve ends once a step would gain less than this share: 0.01 dB
 _NOISE_FLOOR = 1e-5  # of the signal: single precision cannot invert the channel more finely
+_CELLS_SAMPLED = 1024  # measure a channel's capacity to about 0.1 dB
 _SMALLEST_GAIN = 1e-6  # keeps 1 / gain and 1 - gain within single precision
 
 
@@ -33,6 +36,8 @@ class Belief:
 
     @cached_property
     def subcarriers(self) -> ComplexArray:
+        if self.symbols.dtype == np.complex64:
+            return native_waveform.sfft(self.symbols, True)
         return isfft(self.symbols)
 
 
@@ -41,6 +46,12 @@ def blank_belief(grid: Grid) -> Belief:
     """What is known before a frame arrives: its pilot, and the data's variance."""
     layout = pilot_layout(grid)
     return Belief(layout.place(np.zeros(layout.data_count, np.complex64)), 1.0)
+
+
+@lru_cache(maxsize=8)
+def _scattered_cells(size: int) -> np.ndarray:
+    golden = np.arange(min(size, _CELLS_SAMPLED)) * (math.sqrt(5) - 1) / 2 % 1
+    return np.sort((golden * size).astype(np.intp))
 
 
 class ChannelOperator(Protocol):
@@ -94,11 +105,28 @@ class LinearDetector:
     def channel(self) -> ChannelOperator:
         return channel_operator(self.estimate, self.grid)
 
+    @cached_property
+    def _diagonal(self) -> ChannelOperator:
+        if needs_every_sample(self.estimate, self.grid):
+            return DiagonalChannel(self.channel.response[0])
+        return SymbolwiseChannel(self.estimate, self.grid, terms=1)
+
     @property
     def noise_variance(self) -> float:
         return max(self.estimate.noise_variance, _NOISE_FLOOR * self.estimate.power, 1e-30)
 
-    def equalize(self, prior: Belief | None = None, max_iterations: int = CONVERGED) -> Belief:
+    @property
+    def interference_over_noise(self) -> float:
+        """The power that one tap leaves between the subcarriers, over the noise's."""
+        return interference_power(self.estimate, self.grid) / self.noise_variance
+
+    def equalize(
+        self,
+        prior: Belief | None = None,
+        max_iterations: int = CONVERGED,
+        excess_error: float = _EXCESS_ERROR,
+        cancel_prior: bool = False,
+    ) -> Belief:
         """Return what the frame says about each symbol, that symbol's own prior left out.
 
         For a prior of mean x0 and variance v, noise of variance sigma^2 and r = sigma^2 / v:
@@ -107,9 +135,29 @@ class LinearDetector:
             x = x0 + SFFT(c) / g                       var(x) = v (1 / g - 1)
 
         Dividing by the gain g makes x unbiased (Ma and Ping, "Orthogonal AMP", IEEE Access, 2017).
+
+        The solver ends once a step would gain less than the share `excess_error`. With
+        `cancel_prior` it starts after the prior's interference has been taken out. What is left is
+        v times as strong, so that few iterations or none will do.
         """
         prior = prior or blank_belief(self.grid)
-        return self._solve(self.channel, prior, self.noise_variance, max_iterations)
+        if cancel_prior and not isinstance(self.channel, SymbolwiseChannel):
+            max_iterations = CONVERGED  # the other operators have no such start
+        return self._solve(
+            self.channel, prior, self.noise_variance, max_iterations, cancel_prior, excess_error
+        )
+
+    def capacity_snr(self) -> float:
+        """The SNR at which a channel without fading carries as much as this one.
+
+        That is exp(mean ln(1 + |W H|^2 / sigma^2)) - 1. No detector can make more of the frame.
+        """
+        response = (self.channel if "channel" in vars(self) else self._diagonal).response[0]
+        cells = _scattered_cells(response.size)
+        powers = power_of(response.take(cells))
+        if self.weights is not None:
+            powers *= np.square(self.weights.take(cells))
+        return math.expm1(np.log1p(powers / np.float64(self.noise_variance)).sum() / len(cells))
 
     def one_tap(self, interference_as_noise: bool) -> Belief:
         """The paper's equalizer, which takes a fraction of the time."""
@@ -118,38 +166,52 @@ class LinearDetector:
         noise = self.noise_variance
         if interference_as_noise:
             noise += interference_power(self.estimate, self.grid)
-        channel: ChannelOperator
-        if needs_every_sample(self.estimate, self.grid):
-            channel = DiagonalChannel(self.channel.response[0])
-        else:
-            channel = SymbolwiseChannel(self.estimate, self.grid, terms=1)
-        return self._solve(channel, blank_belief(self.grid), noise, 0)
+        return self._solve(self._diagonal, blank_belief(self.grid), noise, 0)
 
-    def _solve(self, channel: ChannelOperator, prior: Belief, noise: float, steps: int) -> Belief:
-        regularisation = noise / prior.variance
-        one_tap = channel.response[0]
-        gain = lmmse_gain(
-            one_tap if self.weights is None else one_tap * self.weights, regularisation
-        )
-        gain = min(max(gain, _SMALLEST_GAIN), 1 - _SMALLEST_GAIN)
-        problem = Solve(
-            regularisation, steps, _EXCESS_ERROR * noise * gain * (1 - gain), self.weights
-        )
-        symbols = sfft(channel.solve(self.received, prior.subcarriers, problem))
-        parts = symbols.view(np.float32)
-        parts *= np.float32(1 / gain)
-        parts += prior.symbols.view(np.float32)
+    def _solve(
+        self,
+        channel: ChannelOperator,
+        prior: Belief,
+        noise: float,
+        steps: int,
+        cancel_prior: bool = False,
+        excess_error: float = _EXCESS_ERROR,
+    ) -> Belief:
+        regularisation, weights = noise / prior.variance, self.weights
+        is_native = isinstance(channel, SymbolwiseChannel)
+        gain = 0.0  # one tap's is found on the way
+        if not is_native or (steps and len(channel.response) > 1):
+            one_tap = channel.response[0]
+            gain = lmmse_gain(one_tap if weights is None else one_tap * weights, regularisation)
+            gain = min(max(gain, _SMALLEST_GAIN), 1 - _SMALLEST_GAIN)
+        problem = Solve(regularisation, steps, excess_error * noise * gain * (1 - gain), weights)
+        if isinstance(channel, SymbolwiseChannel):
+            symbols, gain = channel.equalize(
+                self.received, prior.symbols, prior.subcarriers, problem, gain, cancel_prior
+            )
+        else:
+            symbols = sfft(channel.solve(self.received, prior.subcarriers, problem))
+            parts = symbols.view(np.float32)
+            parts *= np.float32(1 / gain)
+            parts += prior.symbols.view(np.float32)
         return Belief(symbols, prior.variance * (1 / gain - 1))
 
     def refine(self, detected: Belief) -> None:
-        """Estimate the channel again, with the `detected` frame as the pilot."""
+        """Estimate the channel again, with the `detected` frame as the pilot.
+
+        An erased cell keeps the response that it had.
+        """
         if self.estimate.ideal_response is not None:
             return
-        sent = detected.subcarriers
-        unexplained = self.received - self.channel.apply(sent)
-        if self.weights is not None:  # an erased cell keeps the response that it had
-            unexplained *= np.square(self.weights)
-        one_tap = self.channel.response[0]
-        refined = refine_estimate(self.estimate, one_tap, sent, unexplained, self.grid)
+        channel, sent = self.channel, detected.subcarriers
+        if isinstance(channel, SymbolwiseChannel):
+            measured = channel.measure(self.received, sent, self.weights)
+        else:
+            unexplained = self.received - channel.apply(sent)
+            if self.weights is not None:
+                unexplained *= np.square(self.weights)
+            measured = measured_response(channel.response[0], sent, unexplained)
+        refined = estimate_again(self.estimate, measured, self.grid)
         if refined.paths:
             self.estimate, self.channel = refined, channel_operator(refined, self.grid)
+            vars(self).pop("_diagonal", None)

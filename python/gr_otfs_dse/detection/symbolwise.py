@@ -65,3 +65,37 @@ class SymbolwiseChannel:
             problem.tolerance,
             problem.weights,
         )
+
+    def equalize(
+        self,
+        received: ComplexArray,
+        symbols: ComplexArray,
+        subcarriers: ComplexArray,
+        problem: Solve,
+        gain: float | None,
+        cancel_prior: bool,
+    ) -> tuple[ComplexArray, float]:
+        """x0 + SFFT(c) / gain, and that gain, for a prior x0 as `symbols` and as `subcarriers`.
+
+        Without a `gain` it is the one-tap solution's. With `cancel_prior` that solution is found
+        after the prior's interference between subcarriers has been taken out.
+        """
+        return native.equalize(
+            self._polynomials,
+            self.response,
+            received,
+            symbols,
+            subcarriers,
+            problem.regularisation,
+            problem.max_iterations,
+            problem.tolerance,
+            problem.weights,
+            cancel_prior,
+            gain or 0.0,
+        )
+
+    def measure(
+        self, received: ComplexArray, sent: ComplexArray, weights: RealArray | None
+    ) -> ComplexArray:
+        """`measured_response` in one pass."""
+        return native.measure_response(self._polynomials, self.response, received, sent, weights)

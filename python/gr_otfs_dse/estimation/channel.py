@@ -85,24 +85,24 @@ def estimate_channel(
     return estimator.from_pilot(isfft(finite_frame(received, "received", grid)), grid)
 
 
-def refine_estimate(
-    estimate: ChannelEstimate,
-    one_tap: ComplexArray,
-    sent: ComplexArray,
-    unexplained: ComplexArray,
-    grid: Grid,
-) -> ChannelEstimate:
-    """Estimate again with a whole frame as the pilot (decision-directed estimation).
+def measured_response(
+    one_tap: ComplexArray, sent: ComplexArray, unexplained: ComplexArray
+) -> ComplexArray:
+    """The response with a whole frame as the pilot (decision-directed estimation).
 
     With the detected frame X (`sent`), the residual R = Y - H X (`unexplained`) and the estimate's
     mean response H0 (`one_tap`), all [N, M] subcarriers, one gradient step of least squares gives
 
         H'[n, m] = H0[n, m] + conj(X[n, m]) R[n, m] / mean |X|^2
-
-    which the estimate's own method then denoises, or "auto" if that one cannot.
     """
     power = float(power_of(sent).mean())
-    measured = one_tap + sent.conj() * unexplained * np.float32(1 / max(power, 1e-30))
+    return one_tap + sent.conj() * unexplained * np.float32(1 / max(power, 1e-30))
+
+
+def estimate_again(
+    estimate: ChannelEstimate, measured: ComplexArray, grid: Grid
+) -> ChannelEstimate:
+    """Denoise a `measured_response` by the estimate's own method, or "auto" if that one cannot."""
     name = "dense" if estimate.dense is not None else estimate.method
     if name not in ESTIMATORS or not ESTIMATORS[name].from_response:
         name = "auto"
@@ -110,3 +110,14 @@ def refine_estimate(
     estimator = Estimator(name, squint=estimate.squint, track_clock=tracked)
     refined = estimator.from_response(measured, grid)
     return replace(refined, noise_variance=estimate.noise_variance, method=estimate.method)
+
+
+def refine_estimate(
+    estimate: ChannelEstimate,
+    one_tap: ComplexArray,
+    sent: ComplexArray,
+    unexplained: ComplexArray,
+    grid: Grid,
+) -> ChannelEstimate:
+    """Estimate again, from the `measured_response` of these [N, M] subcarriers."""
+    return estimate_again(estimate, measured_response(one_tap, sent, unexplained), grid)

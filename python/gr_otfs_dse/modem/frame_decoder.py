@@ -1,8 +1,8 @@
 """From one frame's subcarriers to its bytes, with no more effort than the frame needs.
 
-The steps, each taken only if the last one did not decode: one tap; a few iterations of the
-full equalizer; the converged LMMSE; then rounds in which the decoder's beliefs refine the channel
-estimate and, with the iterative detector, cancel interference.
+The steps, each taken only if the last one did not decode: one tap; a few iterations of the full
+equalizer; then the rounds of rounds.py, in which the decoder's beliefs refine the channel estimate
+and, with the iterative detector, cancel interference.
 """
 
 import math
@@ -12,25 +12,34 @@ import numpy as np
 
 from .._arrays import ComplexArray, energy_of
 from .._native import waveform as native_waveform
-from ..coding.ldpc import Decoded
+from .._native.coding import RoundResult, RoundSettings
+from ..coding.ldpc import MAX_ITERATIONS
 from ..coding.scrambler import scramble
-from ..detection.alphabet import qam_posterior
 from ..detection.interface import Detector, are_hard_decisions
-from ..detection.iterative import ROUNDS, IterativeDetector
 from ..detection.linear import Belief, LinearDetector, blank_belief
 from ..framing.format import header_codeword, payload_codewords
 from ..framing.header import Header, unpack_header
 from ..waveform.qam import constellation
 from ..waveform.transforms import isfft
+from .rounds import MAX_ROUNDS, Rounds
 
 # Margins are the measured SINR less `Scheme.needed_sinr_db`. They are empirical, and trade time
 # spent in vain against frames that more work would have saved.
 _EASY_MARGIN_DB = 1.0  # from here on, one tap almost always decodes
-_QUICK_REACH_DB = 12.0  # the most that a few solver steps gain on one tap
+_NEGLIGIBLE_INTERFERENCE = 0.1  # of the noise: one tap is then as good as the full equalizer
 _GAIN_PER_DOUBLING_DB = 2.5  # of the solver's steps, until the noise sets the limit
-_LEAST_MARGIN_DB = -6.0  # feedback gains less than this on LMMSE
-_LEAST_SNR_MARGIN_DB = -3.0  # no detector lifts the SINR above the SNR; this allows for its error
-_LEAST_PROGRESS_DB = 0.01  # of a round, for another to follow
+_FIRST_EXCESS_ERROR = 0.1  # ends the first solve early, since rounds follow if they are needed
+# Of `LinearDetector.capacity_snr`, by the pilot's estimate. At their thresholds, the frames of
+# benchmarks/thresholds.py have -0.5 dB as a rule and -1.7 dB at the least.
+_LEAST_CAPACITY_MARGIN_DB = -1.8
+# Without a code the needed SINR is for one error in 10^7, and feedback pays from further below.
+_LEAST_UNCODED_MARGIN_DB = -6.0
+_LEAST_UNCODED_SNR_MARGIN_DB = -3.0
+_FREE_SHORTFALL_DB, _GAIN_PER_ROUND_DB = 1.0, 0.6  # what a few rounds can make up, at best
+
+_ALL_ITERATIONS = RoundSettings(MAX_ITERATIONS)
+_UNTIL_ONE_FAILS = RoundSettings(MAX_ITERATIONS, give_up_after=1)
+_ONE_ITERATION = RoundSettings(1)
 
 
 def decibels(ratio: float) -> float:
@@ -57,6 +66,8 @@ class FrameDecoder:
         self.header: Header | None = None
         self.payload: Payload | None = None
         self.iterated = False
+        self.rounds = 0
+        self.hurried = False  # it was given up because of `max_rounds`
         self._evidence = blank_belief(linear.grid)
         self._gain: complex = 1
         self._variance = math.inf
@@ -71,22 +82,76 @@ class FrameDecoder:
         words = self._codewords if self.header else header_codeword(self._grid)
         return self._evidence.symbols.take(words.cells.ravel()) / np.complex64(self._gain)
 
-    def decode(self, detector: Detector, refine: bool = True, quick_first: bool = True) -> None:
-        """`refine` lets the data improve the estimate; `quick_first` tries cheap equalizers."""
+    def decode(
+        self,
+        detector: Detector,
+        refine: bool = True,
+        quick_first: bool = True,
+        max_rounds: int | None = None,
+    ) -> None:
+        """`refine` lets the data improve the estimate; `quick_first` tries cheap equalizers.
+
+        `max_rounds` is for a live receiver that is behind. A frame gets at most that many rounds
+        of feedback, and is given up as soon as it shows that they will not be enough.
+        """
         if not detector.takes_feedback:
             self._decode_with(detector, refine)
             return
-        if quick_first and self._decode_quickly():
+        if not self._equalize_first(quick_first, detector.uses_alphabet):
+            if not self.header:
+                return
+            limit = MAX_ROUNDS if max_rounds is None else min(max_rounds, MAX_ROUNDS)
+            self._finish(detector.uses_alphabet, refine, limit)
+        self._keep()
+
+    def _equalize_first(self, quickly: bool, rounds_follow: bool) -> bool:
+        """Read the header, and say whether one tap has already decoded the payload."""
+        linear = self._linear
+        if quickly:
+            self._weigh(linear.one_tap(interference_as_noise=True))
+        if not self.header:
+            self._weigh(linear.equalize())
+            return False
+        shortfall_db, is_coded = _EASY_MARGIN_DB - self._margin_db, bool(self._codewords.code)
+        if shortfall_db <= 0 and self._read(_UNTIL_ONE_FAILS if is_coded else _ALL_ITERATIONS):
+            return True
+        if not (rounds_follow and is_coded):
+            self._weigh(linear.equalize())
+        elif linear.interference_over_noise > _NEGLIGIBLE_INTERFERENCE and self._is_in_reach():
+            steps = math.ceil(2 ** min(max(shortfall_db - 1, 0) / _GAIN_PER_DOUBLING_DB, 7))
+            self._weigh(linear.equalize(None, steps, _FIRST_EXCESS_ERROR))
+        return False
+
+    def _is_in_reach(self) -> bool:
+        linear = self._linear
+        if not self._codewords.code:
+            snr_margin_db = (
+                decibels(linear.estimate.power / linear.noise_variance) - self._needed_db
+            )
+            return (
+                self._margin_db > _LEAST_UNCODED_MARGIN_DB
+                and snr_margin_db > _LEAST_UNCODED_SNR_MARGIN_DB
+            )
+        least_db = self._needed_db + _LEAST_CAPACITY_MARGIN_DB
+        return self.sinr_db > least_db or decibels(linear.capacity_snr()) > least_db
+
+    def _finish(self, cancel_interference: bool, refine: bool, limit: int) -> None:
+        is_sure = self._margin_db >= _EASY_MARGIN_DB
+        if is_sure and self._read(_UNTIL_ONE_FAILS if self._codewords.code else _ALL_ITERATIONS):
             return
-        self._weigh(self._linear.equalize())
-        if not self.header or self._read():
-            return
-        snr_db = decibels(self._linear.estimate.power / self._linear.noise_variance)
-        is_in_reach = (
-            self._margin_db > _LEAST_MARGIN_DB and snr_db - self._needed_db > _LEAST_SNR_MARGIN_DB
-        )
-        if is_in_reach and (detector.uses_alphabet or refine):
-            self._iterate(detector.uses_alphabet, refine)
+        if not self._is_in_reach():
+            self._read(_ONE_ITERATION)  # for the best guess at the bits
+        elif not (cancel_interference or refine):
+            self._read(_ALL_ITERATIONS)
+        elif (
+            limit < MAX_ROUNDS
+            and -self._margin_db > _FREE_SHORTFALL_DB + _GAIN_PER_ROUND_DB * limit
+        ):
+            self.hurried = True
+            self._read(_ONE_ITERATION)
+        else:
+            thorough = not (self._codewords.code and cancel_interference)
+            self._iterate(Rounds(self._linear, cancel_interference, refine, limit, thorough))
 
     def _decode_with(self, detector: Detector, refine: bool) -> None:
         """Read the header by LMMSE, and give the payload to a detector that runs by itself.
@@ -111,20 +176,8 @@ class FrameDecoder:
         else:
             gain = complex(np.vdot(known, seen) / np.vdot(known, known))
             self._calibrate(gain, energy_of(seen - gain * known) / len(cells))
-        self._read()
-
-    def _decode_quickly(self) -> bool:
-        self._weigh(self._linear.one_tap(interference_as_noise=True))
-        if self.header is None:
-            return False
-        shortfall_db = _EASY_MARGIN_DB - self._margin_db
-        if shortfall_db <= 0 and self._read(give_up_after=1):
-            return True
-        if shortfall_db > _QUICK_REACH_DB:
-            return False
-        iterations = math.ceil(2 ** (max(shortfall_db - 1, 0) / _GAIN_PER_DOUBLING_DB))
-        self._weigh(self._linear.equalize(max_iterations=iterations))
-        return self._margin_db > 0 and self._read(give_up_after=1)
+        self._read(_ALL_ITERATIONS)
+        self._keep()
 
     @property
     def _needed_db(self) -> float:
@@ -165,47 +218,40 @@ class FrameDecoder:
         if 0 < header.payload_bytes <= codewords.capacity:
             self.header, self._codewords = header, codewords
             self._header_symbols = header_codeword(self._grid).symbols(header.pack())
+            self._wanted = math.ceil(header.payload_bytes / codewords.info_bytes)
+            self._turbo = codewords.turbo_decoder(self._evidence.symbols.size, self._wanted)
 
-    def _read(self, give_up_after: int | None = None) -> bool:
-        """Decode the codewords that hold payload; the rest are padding."""
-        assert self.header
-        words = self._codewords
-        used = math.ceil(self.header.payload_bytes / words.info_bytes)
-        soft = words.soft_bits(self._evidence.symbols, self._variance, self._gain, used)
-        return self._keep(words.decode(soft, give_up_after=give_up_after))
+    def _round(self, settings: RoundSettings, means: ComplexArray | None) -> RoundResult:
+        return self._turbo.round(
+            self._evidence.symbols, self._gain, self._variance, settings, means
+        )
 
-    def _keep(self, decoded: Decoded) -> bool:
-        """Keep `decoded` unless an earlier attempt got more; say whether the frame is done."""
-        assert self.header
-        words = self._codewords
-        ok = decoded.ok[: math.ceil(self.header.payload_bytes / words.info_bytes)]
-        if self.payload is None or ok.sum() >= self.payload.ok.sum():
-            scrambled = decoded.info.ravel()[: self.header.payload_bytes]
-            data = scramble(scrambled, self.header.scrambler_offset).tobytes()
-            self.payload = Payload(data, ok, words.info_bytes)
+    def _read(self, settings: RoundSettings) -> bool:
+        return self._is_done(self._round(settings, None))
+
+    def _is_done(self, result: RoundResult) -> bool:
         # Without a code nothing here can see an error, so the margin has to say.
-        return bool(ok.all()) if words.code else self._margin_db > 0
+        return not result.failed if self._codewords.code else self._margin_db > 0
 
-    def _iterate(self, cancel_interference: bool, refine: bool) -> None:
-        detector, words = IterativeDetector(self._linear, refine), self._codewords
-        self.iterated = cancel_interference
-        before_db = -math.inf
-        for _ in range(ROUNDS + 1):
-            soft = words.soft_bits(self._evidence.symbols, self._variance, self._gain)
-            decoded = words.decode(soft, posterior=True)
-            if self._keep(decoded) or self.sinr_db < before_db + _LEAST_PROGRESS_DB:
+    def _keep(self) -> None:
+        assert self.header
+        words = self._codewords
+        ok = self._turbo.ok[: self._wanted] if words.code else np.ones(self._wanted, bool)
+        scrambled = self._turbo.info.ravel()[: self.header.payload_bytes]
+        data = scramble(scrambled, self.header.scrambler_offset).tobytes()
+        self.payload = Payload(data, ok, words.info_bytes)
+
+    def _iterate(self, rounds: Rounds) -> None:
+        means = blank_belief(self._grid).symbols.copy()
+        means.put(header_codeword(self._grid).cells, self._header_symbols)
+        while not self._is_done(
+            result := self._round(rounds.decoder_settings(self._margin_db), means.ravel())
+        ):
+            if not rounds.is_worth_another(result.variance):
+                # The rounds may have paused codewords that the decoder alone can finish.
+                is_close = self._margin_db > -_FREE_SHORTFALL_DB
+                self.hurried = not (is_close and self._read(_ALL_ITERATIONS)) and rounds.cut_short
                 return
-            before_db = self.sinr_db
-            evidence = Belief(self._evidence.symbols / np.complex64(self._gain), self._variance)
-            means, variance = qam_posterior(
-                evidence.symbols.take(words.cells.ravel()),
-                evidence.variance,
-                words.modulation,
-                words.bit_priors(soft, decoded),
-            )
-            posterior = blank_belief(self._grid).symbols.copy()
-            posterior.put(words.cells, means)
-            posterior.put(header_codeword(self._grid).cells, self._header_symbols)
-            prior = detector.prior_from(Belief(posterior, variance), evidence)
-            self._weigh(self._linear.equalize(prior if cancel_interference else None))
-        self._read()
+            evidence = Belief(self._evidence.symbols, self._variance)
+            self._weigh(rounds.equalize(Belief(means, result.variance), evidence, self._gain))
+            self.iterated, self.rounds = rounds.cancel_interference, rounds.done

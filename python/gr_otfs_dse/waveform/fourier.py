@@ -1,4 +1,4 @@
-"""Unitary DFTs: on FFTW for single precision, otherwise in double precision."""
+"""Unitary DFTs: native for single precision, otherwise in double precision."""
 
 from collections.abc import Sequence
 
@@ -34,7 +34,8 @@ def dft_rows(
     keep = keep or [(0, length)]
     if values.dtype == np.complex64 and values.size:
         factors = _NO_WEIGHTS if weights is None else weights.astype(np.float32).repeat(2)
-        rows = native.dft_rows(values.reshape(-1, width), inverse, length, factors, np.array(keep))
+        flat, frame_rows = values.reshape(-1, width), values.shape[-2] if values.ndim > 1 else 1
+        rows = native.dft_rows(flat, inverse, length, factors, np.array(keep), frame_rows)
         return rows.reshape(*values.shape[:-1], -1)
     weighted = values if weights is None else values * weights
     if length > width:

@@ -1,0 +1,167 @@
+// Several rows of a frame side by side, one in each vector lane, so that the same scalar recipe
+// runs on all of them with no shuffling. Included once per instruction set.
+#if defined(OTFS_LANES_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef OTFS_LANES_INL_H
+#undef OTFS_LANES_INL_H
+#else
+#define OTFS_LANES_INL_H
+#endif
+
+#include <hwy/aligned_allocator.h>
+
+#include <algorithm>
+#include <cstring>
+#include <new>
+
+#include "gr_otfs_dse/waveform/fourier.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace otfs::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+constexpr hn::ScalableTag<float> df;
+constexpr size_t kLanes = hn::MaxLanes(df);
+using Reals = hn::Vec<hn::ScalableTag<float>>;
+
+struct Complexes {
+    Reals re, im;
+};
+
+HWY_INLINE Reals all(float value) { return hn::Set(df, value); }
+HWY_INLINE Complexes plus(Complexes a, Complexes b) { return {a.re + b.re, a.im + b.im}; }
+HWY_INLINE Complexes minus(Complexes a, Complexes b) { return {a.re - b.re, a.im - b.im}; }
+HWY_INLINE Complexes scaled(Reals scale, Complexes a) { return {scale * a.re, scale * a.im}; }
+HWY_INLINE Reals power(Complexes a) { return hn::MulAdd(a.re, a.re, a.im * a.im); }
+
+// scale a + b
+HWY_INLINE Complexes scaled_plus(Reals scale, Complexes a, Complexes b) {
+    return {hn::MulAdd(scale, a.re, b.re), hn::MulAdd(scale, a.im, b.im)};
+}
+HWY_INLINE Complexes times(Complexes a, Complexes b) {
+    return {hn::NegMulAdd(a.im, b.im, a.re * b.re), hn::MulAdd(a.im, b.re, a.re * b.im)};
+}
+// conj(a) b
+HWY_INLINE Complexes conj_times(Complexes a, Complexes b) {
+    return {hn::MulAdd(a.im, b.im, a.re * b.re), hn::NegMulAdd(a.im, b.re, a.re * b.im)};
+}
+
+// A view of [points, real and imaginary, lanes].
+struct Tile {
+    static constexpr size_t kStep = 2 * kLanes;
+
+    HWY_INLINE Complexes operator[](size_t i) const {
+        return {hn::Load(df, re + i * kStep), hn::Load(df, im + i * kStep)};
+    }
+    HWY_INLINE void set(size_t i, Complexes value) const {
+        hn::Store(value.re, df, re + i * kStep);
+        hn::Store(value.im, df, im + i * kStep);
+    }
+    void clear(size_t first, size_t last) const {
+        for (size_t i = first; i < last; ++i) set(i, {all(0), all(0)});
+    }
+    Tile from(size_t i) const { return {re + i * kStep, im + i * kStep}; }
+    // Swapping the parts before and after a DFT makes it the inverse.
+    Tile swapped() const { return {im, re}; }
+
+    float *re, *im;
+};
+
+// Owns `count` tiles, which start with no values.
+class Tiles {
+public:
+    Tiles(size_t count, size_t points)
+        : size_((points + kStagger) * Tile::kStep),
+          floats_(hwy::AllocateAligned<float>(count * size_)) {
+        if (!floats_) throw std::bad_alloc();
+    }
+    Tile operator[](size_t i) const {
+        return {floats_.get() + i * size_, floats_.get() + i * size_ + kLanes};
+    }
+
+private:
+    static constexpr size_t kStagger = 3;  // so that tiles do not compete for the same cache sets
+    size_t size_;
+    hwy::AlignedFreeUniquePtr<float[]> floats_;
+};
+
+HWY_INLINE void transpose([[maybe_unused]] Reals (&rows)[kLanes]) {
+#if HWY_TARGET != HWY_SCALAR
+#pragma GCC unroll 4
+    for (size_t done = 1; done < kLanes; done *= 2) {
+        Reals next[kLanes];
+#pragma GCC unroll 8
+        for (size_t i = 0; i < kLanes / 2; ++i) {
+            next[i] = hn::ConcatEven(df, rows[2 * i + 1], rows[2 * i]);
+            next[i + kLanes / 2] = hn::ConcatOdd(df, rows[2 * i + 1], rows[2 * i]);
+        }
+#pragma GCC unroll 16
+        for (size_t i = 0; i < kLanes; ++i) rows[i] = next[i];
+    }
+#endif
+}
+
+// The rows of a frame from `first` on, which lie `stride` samples apart. Lanes beyond the frame's
+// last row do that row again. `places` says at which point of a tile each column lies.
+class RowGroup {
+public:
+    RowGroup(size_t first, size_t rows, ptrdiff_t stride) {
+        for (size_t lane = 0; lane < kLanes; ++lane) {
+            starts[lane] = static_cast<ptrdiff_t>(std::min(first + lane, rows - 1)) * stride;
+        }
+    }
+
+    void load(const Sample* frame, const std::vector<uint32_t>& places, Tile tile) const {
+        const float* source = reinterpret_cast<const float*>(frame);
+        const uint32_t* place = places.data();
+        const size_t width = places.size();
+        size_t m = 0;
+        for (; kLanes > 1 && m + kLanes / 2 <= width; m += kLanes / 2) {
+            Reals block[kLanes];
+#pragma GCC unroll 16
+            for (size_t i = 0; i < kLanes; ++i)
+                block[i] = hn::LoadU(df, source + 2 * starts[i] + 2 * m);
+            transpose(block);
+#pragma GCC unroll 8
+            for (size_t i = 0; i + 1 < kLanes; i += 2)
+                tile.set(place[m + i / 2], {block[i], block[i + 1]});
+        }
+        for (; m < width; ++m) {
+            const Tile point = tile.from(place[m]);
+            for (size_t i = 0; i < kLanes; ++i) {
+                point.re[i] = (frame + starts[i])[m].real();
+                point.im[i] = (frame + starts[i])[m].imag();
+            }
+        }
+    }
+
+    void store(Tile tile, const std::vector<uint32_t>& places, float scale, Sample* frame) const {
+        float* target = reinterpret_cast<float*>(frame);
+        const uint32_t* place = places.data();
+        const size_t width = places.size();
+        size_t m = 0;
+        for (; kLanes > 1 && m + kLanes / 2 <= width; m += kLanes / 2) {
+            Reals block[kLanes];
+#pragma GCC unroll 8
+            for (size_t i = 0; i + 1 < kLanes; i += 2) {
+                const Complexes value = scaled(all(scale), tile[place[m + i / 2]]);
+                block[i] = value.re, block[i + 1] = value.im;
+            }
+            transpose(block);
+#pragma GCC unroll 16
+            for (size_t i = 0; i < kLanes; ++i)
+                hn::StoreU(block[i], df, target + 2 * starts[i] + 2 * m);
+        }
+        for (; m < width; ++m) {
+            const Tile point = tile.from(place[m]);
+            for (size_t i = 0; i < kLanes; ++i) {
+                (frame + starts[i])[m] = {scale * point.re[i], scale * point.im[i]};
+            }
+        }
+    }
+
+    ptrdiff_t starts[kLanes];
+};
+
+}  // namespace otfs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+#endif

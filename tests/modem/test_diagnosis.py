@@ -7,6 +7,7 @@ from scipy.signal import resample_poly
 import gr_otfs_dse as otfs
 from gr_otfs_dse.framing import header
 from gr_otfs_dse.waveform.grid import PRESETS
+from support import neighbours
 from support.impairments import white_noise
 from support.modem import one_packet_a_frame, payloads, receive, send
 
@@ -19,7 +20,15 @@ def clipped():
     return np.clip(SAMPLES.view(np.float32), -0.06, 0.06).view(np.complex64)
 
 
+def beside(samples, width_hz):
+    return neighbours.beside(
+        np.random.default_rng(3), samples, GRID, neighbours.band(0, width_hz), 7
+    )
+
+
 CASES = {
+    "interference: a signal +20 dB over ours, at -9": lambda: beside(SAMPLES + NOISE * 0.05, 2e6),
+    "may hide frames": lambda: beside(NOISE, 2e6),
     "no samples": lambda: SAMPLES[:0],
     "silence": lambda: np.full(50_000, 0.1),
     "NaN": lambda: SAMPLES * np.nan,

@@ -15,9 +15,8 @@ from hypothesis import strategies as st
 from scipy.io import wavfile
 
 from gr_otfs_dse.recordings.reader import open_recording
+from support.recordings import PAIRS, SAMPLES, read
 
-SAMPLES = (np.arange(-50, 50) / 64 + 1j * np.arange(100)[::-1] / 128).astype(np.complex64)
-PAIRS = SAMPLES.view(np.float32).astype(float)
 WIDE = [
     f"{kind}_{end}" for kind in ("f32", "f64", "i16", "i32", "u16", "u32") for end in ("le", "be")
 ]
@@ -50,13 +49,6 @@ def save_tar(path, members, mode="w"):
             entry.size = len(content)
             tar.addfile(entry, io.BytesIO(content))
     return path
-
-
-def read(path, datatype=None):
-    recording = open_recording(path, datatype)
-    samples = np.concatenate([np.empty(0, np.complex64), *recording.chunks()])
-    assert (samples.dtype, len(samples)) == (np.complex64, recording.sample_count)
-    return samples.tolist()
 
 
 @pytest.mark.parametrize("datatype", [f"c{name}" for name in [*WIDE, "i8", "u8"]])

@@ -8,6 +8,7 @@ from ..framing.format import Scheme
 from ..waveform.grid import Grid
 from ..waveform.naming import grid_name
 from .excerpt import Excerpt
+from .interference_advice import blame, crowding
 from .measures import clipped_share, finite
 from .report import Counters, FrameReport
 from .trials import Finding, Reading, find_reading
@@ -34,6 +35,7 @@ class Diagnosis:
         self._examined: tuple[int, float] | None = None  # the excerpt's changes and level then
         self._next_trial_s = 0.0
         self._flaw: str | None = None
+        self._crowding: str | None = None
         self._clipped = {False: 0.0, True: 0.0}  # by whether the signal is known to be ours
 
     def observe(self, samples: ComplexArray) -> None:
@@ -73,7 +75,13 @@ class Diagnosis:
             return "preambles were seen with I and Q swapped, but no frame decodes that way either"
         if share := self._clipped[bool(counters.frames_found)]:
             return f"the input is clipping ({share:.0%} of it is at its limit): lower the gain"
-        return _undecodable(best) if best and best.header_ok else _unreadable(counters)
+        if best and (interference := blame(best)):
+            return interference
+        if best and best.header_ok:
+            return _undecodable(best)
+        return _unreadable(counters) + (
+            f"; {self._crowding}" if self._crowding and not best else ""
+        )
 
     def _examine(self, given: Reading, rate_scale: float) -> None:
         """Look at the excerpt if it is new, and if the last look was long enough ago."""
@@ -94,6 +102,7 @@ class Diagnosis:
             if found or not (self._finding and self._finding.report.decoded):
                 self._finding = found
             self._clipped = {is_ours: clipped_share(samples, is_ours) for is_ours in (False, True)}
+            self._crowding = None if found else crowding(samples, self._grid)
         took_s = time.thread_time() - started_s
         self._next_trial_s = time.monotonic() + took_s / _TRIAL_TIME_SHARE
 

@@ -18,7 +18,7 @@ from .raw import chosen_channel
 
 _MAT_HEADER_BYTES = 128
 _MAT_MAX_BYTES = (1 << 31) - 4096  # of one variable, in MATLAB
-_MAT_NUMBERS = ("double", "single", "int8", "uint8", "int16", "uint16", "int32", "uint32")
+_MAT_NUMBERS = ("double", "single", *(f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)))
 # In lower case and without underscores.
 _RATE_NAMES = ("sampleratehz", "samplerate", "samplingrate", "samprate", "fs")
 _CARRIER_NAMES = ("carrierhz", "centerfrequency", "centerfreq", "carrierfrequency", "fc")

@@ -139,7 +139,7 @@ def _checked(radio: Radio, settings: RadioSettings, grid: Grid) -> Radio:
     return radio
 
 
-def silence_for(settings: RadioSettings, radio: Radio) -> dict[str, float]:
+def silence_for(settings: RadioSettings, radio: Radio) -> dict[str, Any]:
     """The Transmitter block's `gap_s` and `tail_s`: silence that gets every frame on the air."""
     queued_s = DRIVERS[settings.driver].trailing_samples / radio.sample_rate_hz
     return {"gap_s": _SILENCE_S, "tail_s": queued_s}

@@ -122,7 +122,7 @@ def _from_radio(args: argparse.Namespace, out: Output) -> int:
                 warn(_status(sink.modem.counters, sink.diagnose, delivery, report))
             return delivery.assembler.complete or time.monotonic() >= deadline_s
 
-        tuning = {"sample_rate_hz": source.sample_rate_hz, "offset_hz": offset_hz}
+        tuning: dict = {"sample_rate_hz": source.sample_rate_hz, "offset_hz": offset_hz}
         settings = receiver_settings(args) | tuning
         sink = blocks.Receiver(grid, **settings, live=True, explain=False, on_frame=on_frame)
         deadline_s = time.monotonic() + (args.duration or math.inf)

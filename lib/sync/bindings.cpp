@@ -123,7 +123,7 @@ void bind_excision(py::module_& module) {
             standing = region_powers(cells.data(), rows, columns, output);
         });
         return py::make_tuple(means, standing.mean, standing.rows.highest, standing.columns.highest,
-                              standing.tiles.highest, standing.rows.edge, standing.columns.edge);
+                              standing.tiles.highest, standing.rows.spike, standing.columns.spike);
     });
     module.def("inpaint", [](const Samples& cells, const Array<float>& trust, int centre, int width,
                              int coarse, const Array<float>& thresholds, float over_median) {

@@ -42,10 +42,10 @@ size_t excise(const Excision& settings, const Sample* input, size_t count, Sampl
 void blank_bursts(Sample* samples, size_t count, float trigger, float* powers, float* gains);
 
 struct Standing {
-    // The highest region over its kind's median; and the highest over the greater of that median
-    // and the lesser of the next rows, or of the next columns but one. Tiles have no `edge`.
+    // The highest region over its kind's median; and the highest over the greatest of that median
+    // and the next rows, or the next columns but one. Tiles have no `spike`.
     struct Peaks {
-        float highest, edge;
+        float highest, spike;
     };
     float mean;
     Peaks rows, columns, tiles;

@@ -17,20 +17,18 @@
 HWY_BEFORE_NAMESPACE();
 namespace otfs::HWY_NAMESPACE {
 
-// The highest value over the median, and the highest over the greater of the median and the lesser
-// of its two neighbours `distance` away.
 Standing::Peaks find_peaks(const float* values, size_t count, size_t distance) {
     const float median = std::max(rough_median(values, count, 63), 1e-30f);
-    float highest = 0, edge = 0;
+    float highest = 0, spike = 0;
 #pragma omp simd reduction(max : highest)
     for (size_t i = 0; i < count; ++i) highest = highest > values[i] ? highest : values[i];
     for (size_t i = 0; distance && i < count; ++i) {
         if (values[i] <= median) continue;
-        const float beside = std::min(values[i >= distance ? i - distance : i],
-                                      values[i + distance < count ? i + distance : i]);
-        edge = std::max(edge, values[i] / std::max(beside, median));
+        const float beside = std::max(values[(i + count - distance % count) % count],
+                                      values[(i + distance) % count]);
+        spike = std::max(spike, values[i] / std::max(beside, median));
     }
-    return {highest / median, edge};
+    return {highest / median, spike};
 }
 
 void blank_bursts(Sample* samples, size_t count, float trigger, float* powers, float* gains) {

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .._arrays import ComplexArray, power_of
+from .._arrays import ComplexArray
 from ..framing.format import air_frame_len
 from ..framing.preamble import preamble_for
 from ..waveform.grid import Grid
 from .acquisition import Lock
 
-# Noise passes this with a probability of exp(-30), or 2e-9 if it fills two thirds of the spectrum.
-PRESENCE_THRESHOLD = 30.0
+# White noise passes this once in 10^13, and noise in two thirds of the spectrum once in 10^9.
+PRESENCE_THRESHOLD = 7.4
 _MAX_PRESUMED = 8  # in a row: the timing is not measured meanwhile
 _DRIFT_MEMORY = 8  # frames, over which the jitter of the timing is averaged
 
@@ -39,28 +39,31 @@ class Cadence:
         self.expected = Lock(round(self._next), lock.cycles_per_sample) if goes_on else None
 
 
-def presence(body: ComplexArray, grid: Grid) -> float:
-    """How clearly the whole symbols in `body` have their prefixes where the grid puts them.
+def presence(body: ComplexArray, cycles_per_sample: float, grid: Grid) -> float:
+    """How clearly the symbols in `body` have their prefixes where a frame's would be.
 
-    With r the correlation coefficient of P samples and those `fft_len` later, it is
+    With r the correlation coefficient of P samples and those `fft_len` later, less the turn that
+    the carrier offset gives it, this is
 
-        |sum over symbols of (r at the prefix - r half a symbol later)|^2 P / (2 symbols)
+        Re(sum over symbols of (r at the prefix - r half a symbol later)) sqrt(P / symbols)
 
-    which in white noise is exponential with mean 1. A tone adds the same to both terms, and a
+    which in white noise is Gaussian with variance 1. A tone adds the same to both terms, and a
     burst spoils only its own symbols.
     """
     count, width = len(body) // grid.symbol_len - 2, grid.prefix_len
     if count < 1 or width < 2:
         return 0.0
-    total = 0j
-    for sign, start in (1, 0), (-1, grid.symbol_len // 2):
-        early, late = (
-            body[first : first + count * grid.symbol_len]
-            .reshape(count, -1)[:, :width]
-            .astype(complex)
-            for first in (start, start + grid.fft_len)
-        )
-        early, late = (part - part.mean(axis=1, keepdims=True) for part in (early, late))
-        scales = np.sqrt(power_of(early).sum(axis=1) * power_of(late).sum(axis=1))
-        total += sign * np.sum((early.conj() * late).sum(axis=1) / np.maximum(scales, 1e-300))
-    return float(abs(total) ** 2 * (width - 1) / (2 * count))
+
+    def windows(first: int) -> ComplexArray:
+        symbols = body[first : first + count * grid.symbol_len].reshape(count, -1)
+        cut = symbols[:, :width].astype(complex)
+        cut -= cut.mean(axis=1, keepdims=True)
+        return cut / np.maximum(np.linalg.norm(cut, axis=1, keepdims=True), 1e-300)
+
+    # Timing leaves the paths in the middle of the prefix, so theirs start half of one late.
+    at_prefix, elsewhere = (
+        np.sum(windows(first).conj() * windows(first + grid.fft_len))
+        for first in (width // 2, width // 2 + grid.symbol_len // 2)
+    )
+    total = (at_prefix - elsewhere) * np.exp(-2j * np.pi * cycles_per_sample * grid.fft_len)
+    return float(total.real * np.sqrt((width - 1) / count))

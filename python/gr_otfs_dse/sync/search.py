@@ -105,19 +105,22 @@ class FrameSearch:
         if found and is_rival and found.timing + length + self._grid.frame_len > self._end:
             return None
         # A preamble that is partly covered can be placed whole segments off.
-        least = max(PRESENCE_THRESHOLD, 2 * self._presence(found) if found and is_rival else 0)
-        if (is_rival or not found) and self._presence(due) > least:
+        may_be_due = found is None or (is_rival and not self._has_body(found))
+        if may_be_due and self._has_body(due):
             if is_rival:
                 self._waiting.popleft()
             return due
         self._cadence.expected = None
         return self._next_frame()
 
-    def _presence(self, lock: Lock) -> float:
-        count = self._grid.frame_len - 3 * self._block_len  # the rest may not be excised yet
-        return presence(
-            self._view(lock.timing + self._preamble.length, count, self._heard), self._grid
+    def _has_body(self, lock: Lock) -> bool:
+        """Judged by samples that are excised by now, and that no unfound preamble precedes."""
+        length = self._preamble.length
+        count = min(
+            self._grid.frame_len - 3 * self._block_len, self._verdict_len - _SEARCH_LAG * length
         )
+        body = self._view(lock.timing + length, count, self._heard)
+        return presence(body, lock.cycles_per_sample, self._grid) > PRESENCE_THRESHOLD
 
     def _view(self, start: int, count: int, buffer: ComplexArray | None = None) -> ComplexArray:
         at = start - self._first

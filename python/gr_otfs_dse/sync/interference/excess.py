@@ -23,7 +23,7 @@ from .sighting import Sighting, band_of
 _MODEL_MARGIN, _DEVIATIONS, _FLOOR = 1.1, 5.5, 0.15
 _MEAN_OVER_MEDIAN = 1.5  # as in Rayleigh fading
 _CERTAIN_PEAK = 30.0  # over the median; Rayleigh fading gets there with a probability of 1e-9
-_EDGE_MARGIN, _TILE_PEAK = 1.4, 12.0  # empirical: lower values only cost time
+_SPIKE_MARGIN, _TILE_PEAK = 1.3, 12.0  # empirical: lower values only cost time
 _STEP_SHARE = 0.25  # of the strongest symbol, in the first or last one: it may be a step in gain
 _WIDEST_ANGLE = 1.2  # beyond it the bound is too loose to be of use
 _KINDS = 3  # rows, columns, tiles
@@ -64,14 +64,14 @@ class CellPowers:
 
     def __init__(self, cells: ComplexArray) -> None:
         self.cells = cells
-        self.means, self.mean, row, column, tile, row_edge, column_edge = native.region_powers(
+        self.means, self.mean, row, column, tile, row_spike, column_spike = native.region_powers(
             cells
         )
         limits = _regions(*cells.shape).first_limits
         self.is_uneven = row > limits[0] or column > limits[1] or tile > limits[2]
         self.is_abrupt = (
-            row_edge > _EDGE_MARGIN * limits[0]
-            or column_edge > _EDGE_MARGIN * limits[1]
+            row_spike > _SPIKE_MARGIN * limits[0]
+            or column_spike > _SPIKE_MARGIN * limits[1]
             or tile > _TILE_PEAK
         )
         self.is_certain = column > _CERTAIN_PEAK

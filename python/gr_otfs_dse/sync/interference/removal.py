@@ -64,6 +64,8 @@ def remove_interference(samples: ComplexArray, grid: Grid, is_faint: bool = Fals
         grid.prefix_len,
     )
     cleaned = cleaned[: len(samples)]
+    if by_block.any():  # where a hop starts and stops, excision leaves a click
+        share = _FAINT_SHARE
     powers, gains = native.blank_bursts(cleaned, share * BURST_TRIGGER + _pilot_allowance(grid))
     signal_power = native_waveform.measure_level(cleaned)[1]
     if not signal_power > 0:

@@ -58,7 +58,7 @@ def test_every_example_compiles_and_is_covered_here(generated):
         py_compile.compile(file, doraise=True)
     covered = "showcase stage_loopback own_detector paper_chain otfs_vs_ofdm"
     covered += " sound_squint zmq_transmit zmq_receive"
-    cabled = "usrp_loopback_cabled usrp_receive_cabled usrp_transmit_cabled"
+    cabled = "usrp_link_cabled usrp_loopback_cabled usrp_receive_cabled usrp_transmit_cabled"
     assert set(RUNNABLE) == {*covered.split(), *cabled.split()}
 
 

@@ -5,6 +5,7 @@ import json
 import os
 import random
 import re
+import select
 import subprocess
 import sys
 from contextlib import ExitStack, closing
@@ -123,9 +124,14 @@ def test_one_way_udp_reaches_a_receiver_that_cannot_answer(stack, tmp_path):
     outlet = program.getsockname()[1]
     receiver = unprivileged_end(stack, f"--one-way --udp-out {outlet} --radio zmq:rx=ipc://{air}")
     sender.wait_for(state="sending"), receiver.wait_for(state="searching")
+    for _ in range(600):  # nothing tells the sender when the receiver has begun to listen
+        program.sendto(b"anyone?", ("127.0.0.1", inlet))
+        if select.select([program], [], [], 0.2)[0]:
+            break
+    heard = filter(b"anyone?".__ne__, iter(lambda: program.recv(2000), None))
     for number in range(5):
         program.sendto(bytes([number]) * 1316, ("127.0.0.1", inlet))
-        assert program.recv(2000) == bytes([number]) * 1316
+        assert next(heard) == bytes([number]) * 1316
     assert receiver.stop() == 0 and receiver.rows[-1]["frames_sent"] == 0
 
 
@@ -167,6 +173,7 @@ def test_the_demonstration_pings_at_500_kmh():
         ("{zmq} --udp-in 5000 --one-way --snr 3", "an end that hears"),
         ("{zmq} --udp-in 5000 --speed 300", "--speed needs --profile"),
         ("{zmq} --udp-in 5000 --tries 0", "tries must be"),
+        ("--radio audio --udp-in 5000", "cannot use a sound card"),
         ("--radio uhd --udp-in 5000 --carrier 915M", "needs --rx-carrier"),
         ("--radio uhd --udp-in 5000 --carrier 915M --rx-carrier 916M", "7.68 MHz apart"),
         ("--radio uhd --udp-in 5000 --carrier 915M --rx-carrier 930M --snr 9", "zmq radio"),

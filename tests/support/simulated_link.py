@@ -47,7 +47,7 @@ class ModelAir:
 
 
 class ModemAir:
-    """Real frames through an emulated channel. Decoding takes no simulated time."""
+    """Real frames through an emulated channel. Decoding takes 2 ms of simulated time."""
 
     def __init__(self, grid, profile, snr_db, seed=0):
         self._transmitter = otfs.Transmitter(grid)

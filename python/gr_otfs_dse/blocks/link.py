@@ -112,7 +112,9 @@ class Link(HierBlock):
             modem = ModemTransmitter(grid, backoff_db=backoff_db)
             marks, gap_len = BurstMarks(True, length_tag or None), round(gap_s * rate_hz)
             bursts = Bursts(modem.frame_len, grid.sample_rate_hz, rate_hz, gap_len, 0, marks)
-            self.connect(_Sender(station, modem, bursts), self)
+            sender = _Sender(station, modem, bursts)
+            self.connect(sender, self)
+            self.msg_connect(station, "wake", sender, "wake")
 
     def send(self, datagram: bytes) -> None:
         """Queue a datagram, as a PDU would. Any thread may call this."""
@@ -133,8 +135,9 @@ class _Station(Block):
         self._link, self._ip_packets, self._on_datagram = link, ip_packets, on_datagram
         self._changed, self._stopped = threading.Condition(), threading.Event()
         self._origin_s = time.monotonic()
+        self._is_sender_asleep = False
         self._reporter: threading.Thread | None = None
-        self.add_outputs("pdus", "status")
+        self.add_outputs("pdus", "status", "wake")
         self.on_message("send", self._send_pdu)
         self.on_sender_done(lambda _: None)  # the link outlives whoever sends on it
 
@@ -155,7 +158,7 @@ class _Station(Block):
         flow = ip_flow(datagram) if self._ip_packets else 0
         with self._changed:
             self._link.offer(datagram, self._now_s(), flow)
-            self._changed.notify()
+            self._notify()
 
     def status(self) -> LinkStatus:
         with self._changed:
@@ -169,6 +172,7 @@ class _Station(Block):
                 if (due_s := self._link.due_s(now_s)) <= now_s:
                     return self._link.next_frame(now_s)
                 self._changed.wait(min(due_s, deadline_s) - now_s)
+            self._is_sender_asleep = True
         return None
 
     def hear(self, frames: list[ReceivedFrame], took_s: float) -> None:
@@ -178,12 +182,18 @@ class _Station(Block):
             for frame in frames:
                 for packet in frame.packets:
                     datagrams += self._link.hear(packet.payload, frame.report.snr_db, self._now_s())
-            self._changed.notify()
+            self._notify()
         for datagram in datagrams:
             if self._on_datagram is not None:
                 self._on_datagram(datagram)
             if self.is_heard("pdus"):
                 self.publish("pdus", pdu({}, datagram))
+
+    def _notify(self) -> None:
+        self._changed.notify()
+        if self._is_sender_asleep:  # the scheduler rests a source that gave nothing
+            self._is_sender_asleep = False
+            self.publish("wake", None)
 
     def _now_s(self) -> float:
         return time.monotonic() - self._origin_s
@@ -204,6 +214,7 @@ class _Sender(FrameOutlet):
     def __init__(self, station: _Station, modem: ModemTransmitter, bursts: Bursts) -> None:
         super().__init__(_NAME, None, np.complex64, bursts.frame_len)
         self._station, self._modem, self._bursts = station, modem, bursts
+        self.on_message("wake", lambda _: None)
 
     def process(self, items: np.ndarray, out: np.ndarray) -> int:
         if not self.waiting and (frame := self._station.next_frame()):

@@ -8,7 +8,7 @@ from collections.abc import Hashable
 from typing import NamedTuple
 
 from .._checks import one_of, real_number, whole_number
-from ..framing.format import Scheme, air_frame_len
+from ..framing.format import Scheme, air_frame_len, scheme_for
 from ..waveform.grid import Grid, checked_grid
 from . import wire
 from .inbound import Inbound
@@ -50,7 +50,7 @@ class Link:
         link_id: Both ends must agree. Packets with another are ignored.
         direction: "send" and "receive" are the ends of a one-way link, which has no retries.
         modulation: Like `code_rate`, fixes what is otherwise chosen. A one-way sender, which gets
-            no reports, keeps to 16qam 1/2 unless told.
+            no reports, keeps to the Transmitter's default unless told.
         tries: How often a datagram's bytes are sent before it is given up.
         queue_s: The standing delay above which a flow's datagrams start to be dropped.
         gap_s: The silence that follows each frame on the air.
@@ -73,7 +73,8 @@ class Link:
         self._link_id = whole_number("link_id", link_id, 0, wire.MAX_LINK_ID)
         self.direction = one_of("direction", direction, DIRECTIONS)
         if self.direction == "send":
-            modulation, code_rate = modulation or "16qam", code_rate or "1/2"
+            usual = scheme_for(checked_grid(grid))
+            modulation, code_rate = modulation or usual.modulation, code_rate or usual.code_rate
         self.frame_s = air_frame_len(checked_grid(grid)) / grid.sample_rate_hz
         self.frame_s += real_number("gap_s", gap_s, 0, 10)
         self._beacon_s = max(_BEACON_S, _BEACON_FRAMES * self.frame_s)

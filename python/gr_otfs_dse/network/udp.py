@@ -39,11 +39,11 @@ class Udp:
     carries_ip = False
 
     def __init__(self, inlet: Endpoint | None, outlet: Endpoint | None) -> None:
-        if inlet == outlet:
-            raise ValueError("datagrams must not go out to the port that takes them in")
         family, address = (inlet or Endpoint(DEFAULT_HOST, 0)).resolved()
         self._destination: Any
         out_family, self._destination = outlet.resolved() if outlet else (family, None)
+        if address == self._destination:
+            raise ValueError("datagrams must not go out to the port that takes them in")
         self._inlet = self._outlet = socket.socket(family, socket.SOCK_DGRAM)
         if outlet and not (inlet and inlet.host == outlet.host):
             self._outlet = socket.socket(out_family, socket.SOCK_DGRAM)

@@ -48,6 +48,8 @@ def run(args: argparse.Namespace) -> int:
     out, grid = Output(args), grid_from(args)
     if args.radio is None:
         raise ValueError("give --radio DEVICE; zmq:tx=ENDPOINT,rx=ENDPOINT needs no hardware")
+    if args.radio.driver == "audio":
+        raise ValueError("a tunnel needs a radio that sends bursts, and cannot use a sound card")
     radio.check_radio_options(args)
     settings = link_options.link_settings(args, grid)
     _check_carriers(args, grid)
@@ -73,6 +75,8 @@ def run(args: argparse.Namespace) -> int:
             receiver_settings=receiver_settings(args),
         )
         warn("this link is not encrypted or authenticated: run WireGuard or SSH over it")
+        if sink and args.radio.driver == "soapy":
+            warn("gr-soapy cannot end a burst: the driver may hold frames back until more follow")
         out.say(f"Link {args.link_id}: {port.description}.")
         out.row({"type": "start", "port": port.description, "encrypted": False})
         first, report = link.status(), _reporter(link, out, args.interval)

@@ -14,11 +14,11 @@ from ...network.link import DEFAULT_QUEUE_S, DEFAULT_TRIES, Link
 from ...network.wire import MAX_LINK_ID
 from ...waveform.grid import Grid
 from ...waveform.qam import MODULATIONS
-from .channel import add_channel_options, channel_from
+from .channel import add_channel_options, add_interferer_options, channel_from, interferers_from
 from .common import choice, count, decibels, positive, seconds
 from .radio import refuse_options
 
-_UDP_QUEUE_S = 0.5  # UDP senders do not slow down, and a video's bursts must get through
+_UDP_QUEUE_S = 0.2  # UDP senders do not slow down, and a video's bursts must get through
 
 
 def _parsed_by(parse: Callable[[str], Any]) -> Callable[[str], Any]:
@@ -59,8 +59,8 @@ def port_from(args: argparse.Namespace) -> tun.Tun | udp.Udp:
 def add_link_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("link").add_argument
     add("--link-id", type=count, default=0, metavar="N", help="both ends must agree (default: 0)")
-    add("--modulation", **choice(MODULATIONS), help="default: chosen; one-way, 16qam")
-    add("--code-rate", **choice(CODE_RATES), help="default: chosen; one-way, 1/2")
+    add("--modulation", **choice(MODULATIONS), help="default: chosen; one-way, as for tx")
+    add("--code-rate", **choice(CODE_RATES), help="default: chosen; one-way, as for tx")
     add("--backoff", type=decibels, default=13.0, metavar="DB", help="as for tx (default: 13)")
     add("--tries", type=count, metavar="N", help=f"for a datagram (default: {DEFAULT_TRIES})")
     delays = f"default: {DEFAULT_QUEUE_S * 1e3:g}ms for IP, {_UDP_QUEUE_S * 1e3:g}ms for UDP"
@@ -97,7 +97,10 @@ def link_settings(args: argparse.Namespace, grid: Grid) -> dict[str, Any]:
 
 def add_emulation_options(parser: argparse.ArgumentParser) -> None:
     add_channel_options(parser, "awgn")
-    parser.epilog = "The channel options need a zmq radio, and act on what this end hears."
+    add_interferer_options(parser)
+    parser.epilog = (
+        "Channel and interferer need a zmq radio, and act on what this end hears."
+    )
 
 
 def emulator_from(args: argparse.Namespace, grid: Grid) -> ChannelEmulator | None:
@@ -105,8 +108,8 @@ def emulator_from(args: argparse.Namespace, grid: Grid) -> ChannelEmulator | Non
     signal_power = Transmitter(grid, backoff_db=args.backoff).signal_power
     if args.speed_kmh is not None and args.profile is None and args.paths is None:
         raise ValueError("--speed needs --profile, such as eva")
-    channel = channel_from(args)
-    if (args.profile, args.paths, args.snr_db) == (None, None, None):
+    channel, (interferer,) = channel_from(args, grid), interferers_from(args)
+    if all(each is None for each in (args.profile, args.paths, args.snr_db, interferer)):
         return None
     if args.radio.driver != "zmq" or (args.one_way and args.udp_in):
         raise ValueError("the channel options are for an end that hears through a zmq radio")
@@ -120,4 +123,5 @@ def emulator_from(args: argparse.Namespace, grid: Grid) -> ChannelEmulator | Non
         bandwidth_hz=heard.bandwidth_hz,
         squint=args.squint,
         seed=args.seed,
+        interferer=interferer,
     )

@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import ComplexArray
 from ..channel.path import Path
 from ..detection.linear import LinearDetector
-from ..detection.table import DETECTORS, chosen_detector
+from ..detection.table import chosen_detector
 from ..estimation.channel import Estimator
 from ..estimation.estimate import ChannelEstimate
 from ..estimation.picture import DelayDopplerMap, pilot_map
@@ -35,19 +35,19 @@ class FrameResult:
     symbols: ComplexArray | None = None
     delay_doppler: DelayDopplerMap | None = None
     refusal: str | None = None  # why an intact header could not be used
-    feedback_skipped: bool = False
+    hurried: bool = False  # given up for lack of time
 
 
 @dataclass(frozen=True)
 class FrameJob:
-    """With `skip_feedback` a frame that LMMSE does not decode is given up. A `live` job survives
-    a failure of the user's own function, which any other job raises."""
+    """A frame that needs more than `max_rounds` of the decoder's feedback is given up. A `live`
+    job survives a failure of the user's own function, which any other job raises."""
 
     grid: Grid
     estimator: Estimator
     detector: Part
     keep_symbols: bool
-    skip_feedback: bool
+    max_rounds: int | None
     live: bool
 
     def __call__(self, capture: Capture | ScaledCapture) -> FrameResult:
@@ -59,7 +59,7 @@ class FrameJob:
         start = capture.start - preamble_for(self.grid).length - lead_len(self.grid)
         blank = FrameReport(start, air_frame_len(self.grid))
         try:
-            return replace(self._run(capture, blank), feedback_skipped=self.skip_feedback)
+            return self._run(capture, blank)
         except UnknownVersion as error:
             return FrameResult(blank, refusal=str(error))
         except (ValueError, ArithmeticError) as error:  # one frame must not end all decoding
@@ -76,9 +76,7 @@ class FrameJob:
         decoder = FrameDecoder(linear)
         name, detector = chosen_detector(self.detector)
         refine = detector.takes_feedback and self.estimator.can_refine
-        if detector.takes_feedback and self.skip_feedback:
-            detector, refine = DETECTORS["lmmse"], False
-        decoder.decode(detector, refine, quick_first=not self.keep_symbols)
+        decoder.decode(detector, refine, not self.keep_symbols, self.max_rounds)
 
         estimate, header, payload = linear.estimate, decoder.header, decoder.payload
         estimate_kind = "sparse" if estimate.dense is None else "dense"
@@ -110,11 +108,13 @@ class FrameJob:
                 codewords_failed=int(np.count_nonzero(~payload.ok)),
             )
         if not self.keep_symbols:
-            return FrameResult(report, header, payload)
+            return FrameResult(report, header, payload, hurried=decoder.hurried)
         picture = pilot_map(received, grid)
         power = picture.power / np.float32(estimate.power or 1)
         picture = DelayDopplerMap(power, picture.delays_s - first_s, picture.dopplers_hz)
-        return FrameResult(report, header, payload, decoder.symbols, picture)
+        return FrameResult(
+            report, header, payload, decoder.symbols, picture, hurried=decoder.hurried
+        )
 
 
 def _with_interference(

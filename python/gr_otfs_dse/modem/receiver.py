@@ -22,6 +22,7 @@ from ..waveform.grid import Grid, checked_grid
 from .diagnosis import Diagnosis
 from .frame_job import FrameJob, FrameResult
 from .frame_queue import LIVE_BACKLOG, FrameQueue
+from .preparation import prepare
 from .report import Counters, ReceivedFrame
 
 _UNHURRIED_BACKLOG = LIVE_BACKLOG // 3  # frames that may wait before any is given less effort
@@ -32,7 +33,10 @@ def _job(
 ) -> FrameJob:
     """For a frame with `waiting` others behind it."""
     estimator = Estimator(method, squint=squint, track_clock=squint)
-    return FrameJob(grid, estimator, detector, keep, live and waiting > _UNHURRIED_BACKLOG, live)
+    # From 12 rounds down to 2 as the queue fills. Two still decode all but the last 1.5 dB.
+    is_late = live and waiting > _UNHURRIED_BACKLOG
+    max_rounds = max(2, 18 * (LIVE_BACKLOG - waiting) // LIVE_BACKLOG + 1) if is_late else None
+    return FrameJob(grid, estimator, detector, keep, max_rounds, live)
 
 
 class Receiver:
@@ -76,6 +80,8 @@ class Receiver:
         self._diagnosis = Diagnosis(grid)
         self._finished: list[ReceivedFrame] = []
         keep_freed_memory()
+        if live:
+            prepare(grid)
 
     def __enter__(self) -> "Receiver":
         return self
@@ -165,7 +171,7 @@ class Receiver:
             )
             report = replace(report, decoded=whole)
             counters.frames_ok += whole
-            counters.frames_hurried += result.feedback_skipped and not whole
+            counters.frames_hurried += result.hurried and not whole
             counters.packets_ok += len(packets)
             counters.packets_failed = self._reassembler.failed
         else:

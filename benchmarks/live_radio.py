@@ -135,11 +135,12 @@ def measure(args: argparse.Namespace, folder: Path) -> dict:
         "good_len": times * stretch_len,
         "device": virtual_radio.device(args.driver, play=playlist, buffer_s=DEVICE_BUFFER_S),
     }
-    fftw = fftw_timing(grid.fft_len, 0.3)
+    fftw = fftw_timing(grid.fft_len, 0.5)
     timeout_s = 60 + 2 * (args.seconds + args.weak_seconds)
     done = bench.run(Path(__file__).resolve(), "--listen", json.dumps(plan), timeout_s=timeout_s)
     if done.returncode:
         sys.exit(done.stderr)
+    pass_s = (fftw.wall_s + fftw_timing(grid.fft_len, 0.5).wall_s) / 2 / fftw.samples
     result = json.loads((folder / "result.json").read_text())
     return {
         "seconds": round(times * stretch_len / grid.sample_rate_hz, 1),
@@ -153,7 +154,7 @@ def measure(args: argparse.Namespace, folder: Path) -> dict:
         "frames_shed_in_all": result["counters"]["frames_shed"],
         "frames_hurried_in_all": result["counters"]["frames_hurried"],
         "overflows": len(bench.events("overflow")),
-        "passes_a_frame": round(result["cpu_s_per_sample"] * fftw.samples / fftw.wall_s, 1),
+        "passes_a_frame": round(result["cpu_s_per_sample"] / pass_s, 1),
         "cores": round(result["cpu_s_per_sample"] * grid.sample_rate_hz, 2),
         "memory_mb": result["memory_mb"],
     }

@@ -163,7 +163,7 @@ def test_a_warp_undoes_the_literal_equation(cycles, slope):
     """y(t) = x(t - d) exp(-j 2 pi carrier d), for a tone x and d = 7.3 + slope t."""
     times, carrier = np.arange(4000.0), AIR.carrier_hz / AIR.sample_rate_hz
     delay = 7.3 + slope * times
-    warp = Warp(np.exp(2j * np.pi * (cycles * (times - delay) - carrier * delay)), AIR)
+    warp = Warp(np.fft.fft(np.exp(2j * np.pi * (cycles * (times - delay) - carrier * delay))), AIR)
     middle = slice(1500, 2500)
     read = warp.read((times - delay)[middle], delay[middle])
     assert np.abs(read - np.exp(2j * np.pi * cycles * (times - delay)[middle])).max() < 0.02

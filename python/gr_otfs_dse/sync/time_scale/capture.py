@@ -7,7 +7,9 @@ import numpy as np
 from ..._arrays import ComplexArray, RealArray
 from ...framing.preamble import preamble_for
 from ...waveform.grid import Grid
+from ...waveform.sound import AIR_M_S
 from ..capture import Capture
+from . import levelling
 from .focus import focus
 from .pilots import PilotView, pilot_view
 from .track import follow
@@ -47,11 +49,15 @@ class ScaledCapture:
     def straightened(self, grid: Grid, squint: bool = True) -> Straightened:
         """Follow the motion and resample it out. Without `squint` it is taken for one carrier
         offset and one timing, the frame's mean ones, as a radio receiver takes it."""
-        view, warp = pilot_view(grid), Warp(self.samples, grid)
-        delays, profile = focus(warp, view, follow(warp, view, self.preamble_at, self.scale))
+        spectrum = levelling.without_whistles(levelling.band_spectrum(self.samples, grid))
+        if grid.wave_speed_m_s == AIR_M_S:
+            spectrum = levelling.without_tilt(spectrum, grid)
+        view, calm = pilot_view(grid), Warp(levelling.for_tracking(spectrum), grid)
+        delays, profile = focus(calm, view, follow(calm, view, self.preamble_at, self.scale))
         sent = preamble_for(grid).length + np.arange(grid.frame_len)
         delay = _between(delays, (sent - view.times[0]) / grid.symbol_len) + _timing(view, profile)
         slope = float(delay[-1] - delay[0]) / (len(delay) - 1)
+        warp = Warp(spectrum, grid)
         if squint:
             shift, samples = delay[0], warp.read(sent, delay)
         else:

@@ -4,7 +4,6 @@ import numpy as np
 
 from ..._arrays import ComplexArray, RealArray
 from ...waveform.grid import Grid
-from .bank import MAX_SCALE
 
 _FINE = 4  # with cubic interpolation between these points, the error stays under -55 dB
 
@@ -18,23 +17,18 @@ def phasors(radians: RealArray) -> ComplexArray:
 class Warp:
     """Undoes y(t) = x(t - d) exp(-j 2 pi carrier d), where the delay d changes with time.
 
-    All times are in samples. What lies outside the band, or outside the samples, reads as zero.
+    It is given the DFT of y, of an even length. Times are in samples; beyond y's, it reads zero.
     """
 
-    def __init__(self, samples: ComplexArray, grid: Grid) -> None:
+    def __init__(self, spectrum: ComplexArray, grid: Grid) -> None:
         self._carrier = grid.carrier_hz / grid.sample_rate_hz
-        size = -(-(len(samples) + grid.fft_len) // 4096) * 4096
-        spectrum = np.fft.fft(samples.astype(complex), size)
-        # Two subcarriers beyond the band keep the outermost ones' sidelobes.
-        edge = (grid.delay_bins / 2 + 2) / grid.fft_len
-        reach = min(int((edge + MAX_SCALE * (self._carrier + edge)) * size), size // 2)
-        wide = np.zeros(_FINE * size, complex)
-        wide[:reach], wide[-reach:] = spectrum[:reach], spectrum[-reach:]
-        level = np.linalg.norm(wide) / (_FINE * (size * len(samples)) ** 0.5)
+        half, level = len(spectrum) // 2, np.linalg.norm(spectrum) / len(spectrum) / _FINE
+        wide = np.zeros(_FINE * len(spectrum), complex)
+        wide[:half], wide[-half:] = spectrum[:half], spectrum[-half:]
         self._fine = (np.fft.ifft(wide) / (level or 1)).astype(np.complex64)
 
     def read(self, sent: RealArray, delay: RealArray) -> ComplexArray:
-        """x(sent) = y(sent + delay) exp(j 2 pi carrier delay), at about unit power."""
+        """x(sent) = y(sent + delay) exp(j 2 pi carrier delay), at unit power."""
         place = (sent + delay) * _FINE
         whole = np.floor(place).astype(int)
         u = (place - whole).astype(np.float32)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import signal
 
 import gr_otfs_dse as otfs
 from gr_otfs_dse.sync.time_scale.focus import smoothed
@@ -83,6 +84,34 @@ def test_a_swaying_microphone_needs_squint():
     packets, samples = through(lambda *sound: passband.room(*sound, reflections=5), AIR, frames=8)
     assert payloads(receive(AIR, samples)[0]) == packets
     assert not payloads(receive(AIR, samples, squint=False)[0])
+
+
+def _band_pass(sound, low_hz, high_hz, order):
+    return signal.sosfilt(
+        signal.butter(order, [low_hz, high_hz], "band", fs=16000, output="sos"), sound
+    )
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda sound, t, noise: sound + 14 * np.cos(2 * np.pi * 2510 * t),
+        lambda sound, t, noise: sound + 100 * _band_pass(noise, 100, 700, 6),
+        lambda sound, t, noise: sound + 20 * _band_pass(noise, 3000, 3500, 6),
+        lambda sound, t, noise: sound + 20 * noise * (t % 0.5 < 0.02),
+        lambda sound, t, noise: _band_pass(sound, 2500, 4500, 2),
+        lambda sound, t, noise: np.clip(sound, -1, 1),
+    ],
+    ids=["whistle", "rumble", "hiss", "claps", "small speaker", "overload"],
+)
+def test_what_a_real_room_adds_to_a_swaying_microphone(spoil):
+    def channel(rng, sound, rate_hz):
+        heard = passband.room(rng, sound, rate_hz, reflections=3)
+        times = np.arange(len(heard)) / rate_hz
+        return spoil(heard / heard.std(), times, rng.normal(size=len(heard)))
+
+    packets, samples = through(channel, AIR, snr_db=50)
+    assert payloads(receive(AIR, samples)[0]) == packets
 
 
 @BOTH

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gr_otfs_dse as otfs
-from gr_otfs_dse.detection.exact import delay_line
 from gr_otfs_dse.detection.exact.samplewise import SamplewiseChannel
 from gr_otfs_dse.detection.symbolwise import Solve
+from gr_otfs_dse.estimation import delay_line
 from gr_otfs_dse.waveform.grid import PREFIXES, padded_bins
 from support.frames import gaussian
 

@@ -33,7 +33,10 @@ def _hann(length: int) -> RealArray:
 
 
 def can_survey(window: ResponseWindow) -> bool:
-    return window.grid.doppler_bins >= MIN_SURVEYED_SYMBOLS and len(window.offsets) >= 3
+    is_whole = window.kept_dopplers is None
+    return (
+        is_whole and window.grid.doppler_bins >= MIN_SURVEYED_SYMBOLS and len(window.offsets) >= 3
+    )
 
 
 def survey_window(observation: ComplexArray, window: ResponseWindow) -> Survey:
@@ -45,3 +48,15 @@ def survey_window(observation: ComplexArray, window: ResponseWindow) -> Survey:
     dynamic_range = _DYNAMIC_RANGE_ON_EDGE if window.on_symbol_edge else _DYNAMIC_RANGE
     taper = _hann(len(observation))
     return Survey(*native.survey_window(observation, taper, window.clear_columns, dynamic_range))
+
+
+def error_from_data(survey: Survey, window: ResponseWindow) -> float:
+    """The power that data leaking into the guard leaves as error in a dense estimate.
+
+    It is the leakage in the channel's columns and Doppler band. An equalizer that spans the frame
+    has to count it as noise, or at a high SNR it inverts the error too.
+    """
+    leaked = np.maximum(survey.column_variance - survey.noise_variance, 0)
+    band = min((2 * survey.doppler_half_width + 1) / window.grid.doppler_bins, 1)
+    error = np.minimum(leaked * band, survey.delay_profile)
+    return float(error.sum()) if window.has_data else 0.0

@@ -16,14 +16,15 @@ import numpy as np
 
 from .._arrays import ComplexArray, RealArray
 from .._native import estimation as native
-from ..waveform.fourier import dft_rows
-from ..waveform.grid import Grid
+from ..waveform.fourier import dft_columns, dft_rows
+from ..waveform.grid import Grid, first_symbol_start
 from ..waveform.pilots import pilot_layout
 
 # These sizes are empirical: larger ones model more of the pulses' tails, and take longer.
 _MARGIN_BINS = 6  # on each side of the delays expected
 _DATA_REACH_BINS = 40  # data this far outside the window is modelled as leaking into it
 _PILOT_FRAME_BINS = 32  # the least delay searched in a pilot-only frame, which no guard limits
+_EDGE_BINS = 3  # a pilot this near a symbol's start rings into the symbol before
 _TAPER_BINS = 7  # about how far a pulse reaches once the band's edges are tapered
 # Fewer symbols leave no Doppler bins in which to tell data and noise from the pilot.
 MIN_SURVEYED_SYMBOLS = 12
@@ -51,11 +52,19 @@ class ResponseWindow:
         guard_after = layout.guard.stop - 1 - layout.delay_bin if layout.guard else bins // 8
         last = max(math.ceil(grid.max_delay_s / grid.delay_resolution_s), guard_after)
         self.has_data = bool(layout.guard) and not averaged
-        self.on_symbol_edge = not layout.guard and not averaged
+        is_inside = bool(layout.guard) and layout.guard.stop <= bins
+        self.is_moved = not averaged and bool(
+            layout.doppler_bin or grid.pilot_delay_bin is not None
+        )
+        is_inside = is_inside and not (self.is_moved and layout.delay_bin < _EDGE_BINS)
+        self.on_symbol_edge = not is_inside and not averaged
+        # The Doppler bins that are kept, where the others hold data.
+        is_partial = self.has_data and layout.doppler_guard is not None
+        self.kept_dopplers = layout.clear_dopplers if is_partial else None
         if not layout.guard:
             last = max(last, min(bins // 2, _PILOT_FRAME_BINS))
         first, last = -min(_MARGIN_BINS, bins // 4), min(last + _MARGIN_BINS, bins // 2)
-        if self.has_data and symbols < MIN_SURVEYED_SYMBOLS:
+        if self.has_data and (symbols < MIN_SURVEYED_SYMBOLS or is_partial):
             first, last = max(first, -(guard_after // 4)), min(last, guard_after)
         self.offsets = np.arange(first, min(last + 1, first + bins))
         # Where the data that follows the guard cannot reach, for a path of any positive delay.
@@ -73,7 +82,9 @@ class ResponseWindow:
         self.band_centre = -0.5 if bins % 2 == 0 else 0.0
         self.scale = bins**-0.5 if averaged else math.sqrt(symbols) / layout.amplitude
         self._factors = (self.scale * self.centring(self.offsets).conj()).astype(np.complex64)
-        start = (first + (0 if averaged else layout.delay_bin)) % bins
+        start = (
+            first + (0 if averaged else bins // 2 if self.is_moved else layout.delay_bin)
+        ) % bins
         stop = start + len(self.offsets)
         self._spans = [(start, min(stop, bins)), (0, max(stop - bins, 0))]
 
@@ -82,7 +93,7 @@ class ResponseWindow:
         pilot_s = (layout.delay_bin + first) * grid.delay_resolution_s
         within_s = (grid.fft_len - 1) / 2 / grid.sample_rate_hz if averaged else pilot_s
         middle_s = (symbols - 1) / 2 * grid.symbol_period_s
-        self.centre_time_s = grid.prefix_len / grid.sample_rate_hz + within_s + middle_s
+        self.centre_time_s = first_symbol_start(grid) / grid.sample_rate_hz + within_s + middle_s
 
     def centring(self, delay_bins: np.ndarray) -> ComplexArray:
         """The phase exp(j 2 pi band_centre delay / M) that an off-centre band gives a pulse."""
@@ -90,8 +101,22 @@ class ResponseWindow:
 
     def observe(self, time_frequency: ComplexArray) -> ComplexArray:
         """Cut the [N, columns] window out of a received grid, or out of H if `averaged`."""
-        cut = dft_rows(time_frequency, inverse=True, weights=self._taper, keep=self._spans)
+        cells = self._centred(time_frequency) if self.is_moved else time_frequency
+        cut = dft_rows(cells, inverse=True, weights=self._taper, keep=self._spans)
+        if self.kept_dopplers is not None:
+            cut = dft_columns(dft_columns(cut) * self.kept_dopplers[:, None], inverse=True)
         return cut * self._factors
+
+    def _centred(self, time_frequency: ComplexArray) -> ComplexArray:
+        """As if the pilot lay in Doppler bin 0 and mid-symbol, with each row's columns in order of
+        time. An echo past a symbol's end is the next symbol's own only behind a prefix."""
+        layout, (symbols, bins) = pilot_layout(self.grid), self.grid.shape
+        cycles = layout.doppler_bin / symbols * np.arange(symbols)[:, None]
+        turns = np.exp(-2j * np.pi * cycles).astype(np.complex64)
+        in_time, shift = dft_rows(time_frequency, inverse=True), bins // 2 - layout.delay_bin
+        if self.grid.prefix == "symbol":
+            return dft_rows(np.roll(in_time * turns, shift))
+        return dft_rows(np.roll(in_time, shift) * turns)
 
     def _pulse(self, delay_bins: np.ndarray, taper_power: int = 1) -> RealArray:
         """The window's real response that far from a path, at the native table's steps."""
@@ -129,9 +154,7 @@ class ResponseWindow:
         places = np.arange(2 * (self.offsets[0] - reach), 2 * (self.offsets[-1] + reach + 1))
         sent_at = places[:, None] - 2 * self.offsets[0] - np.arange(2 * len(self.offsets) - 1)
         column = (sent_at // 2 + layout.delay_bin) % bins
-        is_data = (sent_at % 2 == 0) & (
-            (column < layout.guard.start) | (column >= layout.guard.stop)
-        )
+        is_data = (sent_at % 2 == 0) & layout.is_data[layout.doppler_bin, column]
         pulses = self._pulse(self.offsets - places[:, None] / 2)
         return pulses, (is_data * self.scale**2).astype(np.float32)
 

@@ -14,7 +14,14 @@ from ..channel.profiles import SETTING_RANGES, ChannelProfile, checked_profile, 
 from ..detection.table import DETECTORS, chosen_detector
 from ..estimation.channel import Estimator
 from ..estimation.table import ESTIMATORS
-from ..framing.format import CODE_RATES, MAX_PACKET_BYTES, Scheme, header_codeword
+from ..framing.format import (
+    CODE_RATES,
+    MAX_PACKET_BYTES,
+    USUAL_MODULATION,
+    Scheme,
+    header_codeword,
+    scheme_for,
+)
 from ..plugins.own_function import OwnFunction, name_or_function
 from ..waveform.grid import Grid, checked_grid
 from ..waveform.pilots import pilot_layout
@@ -150,7 +157,10 @@ class Point:
                 raise NoSuchReceiver(
                     f"{waveform} in model {model} has no {kind} {part}, only {known}"
                 )
-        modulation = modulation_name(self.modulation)
+        modulation = self.modulation
+        if model == "modem" and isinstance(self.grid, Grid) and modulation is USUAL_MODULATION:
+            modulation = scheme_for(self.grid).modulation
+        modulation = modulation_name(modulation)
         if model == "modem" and modulation not in MODULATIONS:
             raise NoSuchReceiver(f"model modem has no {modulation}, only {', '.join(MODULATIONS)}")
         refinable = model == "sampled" and detector != NO_DETECTOR and estimator not in PERFECT

@@ -12,6 +12,7 @@ from ..channel.ideal_assumptions import AssumptionWarning, warn_outside_ideal_pu
 from ..channel.interferer import Interferer
 from ..channel.path import Path, max_doppler_hz
 from ..channel.profiles import ChannelProfile
+from ..framing.format import USUAL_MODULATION
 from ..plugins.own_function import OwnFunction, Part, name_or_function
 from ..waveform.grid import Grid
 from .ignored import warn_of_ignored
@@ -36,7 +37,7 @@ def sweep(
     waveform: OneOrMore[str] = "otfs",
     estimator: OneOrMore[Part] | None = None,
     detector: OneOrMore[Part] | None = None,
-    modulation: OneOrMore[str] = "16qam",
+    modulation: OneOrMore[str] = USUAL_MODULATION,
     code_rate: OneOrMore[str | float] | None = None,
     grid: OneOrMore[Grid] | None = None,
     channel: OneOrMore[str | ChannelProfile] | Sequence[Path] = "paper",

@@ -52,6 +52,16 @@ class PilotLayout:
         return int(np.count_nonzero(self.is_data))
 
     @property
+    def clear_dopplers(self) -> np.ndarray:
+        """[N]: True at the Doppler shifts, in bins, whose echoes of the pilot meet no data.
+
+        Data moves as far as the pilot does, so they are the middle half of a partial guard.
+        """
+        symbols = self.grid.doppler_bins
+        reach = symbols if self.doppler_guard is None else (len(self.doppler_guard) - 1) // 4
+        return np.minimum(np.arange(symbols), symbols - np.arange(symbols)) <= reach
+
+    @property
     def mean_power(self) -> float:
         """Per cell of a frame with an embedded pilot, for data of unit energy."""
         cells = self.grid.doppler_bins * self.grid.delay_bins

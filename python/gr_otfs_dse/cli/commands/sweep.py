@@ -68,7 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--detector", detector_names(), "lmmse; one-tap for ideal; iterative for modem"),
     ):
         add(flag, nargs="+", help=parts.listed(names, default), **parts.part_choice(names))
-    add_choices("--modulation", ALPHABETS, "16qam")
+    add_choices("--modulation", ALPHABETS, "16qam; qpsk for the modem with sound")
     rates = f"{', '.join(CODE_RATES)}, or as 0.5 (default: uncoded; 1/2 for modem)"
     add("--code-rate", nargs="+", type=_code_rate, choices=CODE_RATES, metavar="RATE", help=rates)
     add_numbers("--ebn0", "ebn0_db", decibels, "DB", "without pilot and prefix (default: 20)")
@@ -176,7 +176,7 @@ def _print(rows: list[Row], out: Output) -> None:
             line.append(_scientific(row[name]))
             if name == measures[0]:
                 line.append(" to ".join(_scientific(row[name + end]) for end in ("_low", "_high")))
-        return [*line, f"{(row['goodput_bps'] or 0) / 1e6:.2f}"] if timed else line
+        return [*line, f"{(row['goodput_bps'] or 0) / 1e6:.3g}"] if timed else line
 
     headings = [*settings, "frames", measures[0], "95% interval", *measures[1:]]
     out.table(headings + ["goodput Mbit/s"] * timed, map(cells, rows))

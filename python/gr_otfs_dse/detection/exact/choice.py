@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ...estimation.delay_line import SINC_REACH, windowed_sinc
 from ...estimation.estimate import ChannelEstimate
 from ...waveform.grid import Grid
-from .delay_line import SINC_REACH, windowed_sinc
 
 _FLAT_SHARE = 0.8  # of the sample rate: the band in which the emulator's delays are true
 _TOLERATED_SHARE_OF_NOISE = 0.25  # costs 1 dB

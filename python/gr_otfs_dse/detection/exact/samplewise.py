@@ -8,13 +8,13 @@ from scipy import sparse
 
 from ..._arrays import ComplexArray, IndexArray, power_of
 from ..._native import sparse as native
+from ...estimation.delay_line import DelayLine
 from ...estimation.estimate import ChannelEstimate
 from ...estimation.response import terms_needed
 from ...waveform.fourier import band_spans, dft_rows
 from ...waveform.grid import Grid, first_symbol_start, padded_bins
 from ...waveform.transforms import heisenberg, wigner
 from ..symbolwise import Solve
-from .delay_line import DelayLine
 
 _MAX_FACTOR_ENTRIES = 8e6  # 128 MB, and a few tenths of a second
 

@@ -10,11 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from ..._arrays import power_of
+from ...estimation.delay_line import SINC_REACH
 from ...estimation.estimate import ChannelEstimate
 from ...waveform.fourier import dft_rows
 from ...waveform.grid import Grid
 from ..linear import ChannelOperator, channel_operator
-from .delay_line import SINC_REACH
 from .samplewise import SamplewiseChannel
 
 MAX_ENTRIES = 1 << 25  # with their indices and the copies made on the way, about 2 GB

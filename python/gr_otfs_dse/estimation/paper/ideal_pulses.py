@@ -10,7 +10,7 @@ from ...waveform.pilots import pilot_layout
 from ..estimate import ChannelEstimate
 from ..interface import Settings, with_ideal_response
 from .on_grid import on_grid_omp
-from .threshold import threshold_kernel
+from .threshold import from_pilot_cell, threshold_kernel
 
 _CELLS_LISTED = 64  # as paths, which only summarise the response
 
@@ -18,10 +18,11 @@ _CELLS_LISTED = 64  # as paths, which only summarise the response
 def algorithm_1(
     received: ComplexArray, grid: Grid, settings: Settings, dictionary: str = "time-frequency"
 ) -> ChannelEstimate:
+    layout = pilot_layout(grid)
     estimate = on_grid_omp(
-        received,
+        from_pilot_cell(received, layout),
         grid,
-        pilot_layout(grid).amplitude,
+        layout.amplitude,
         dictionary=dictionary,
         squint=settings.squint,
         path_count=settings.path_count,

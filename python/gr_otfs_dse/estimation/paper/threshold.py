@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._arrays import ComplexArray
+from ..._arrays import ComplexArray, power_of
 from ..._checks import real_number
 from ...channel.ideal_channel import PAPER_MAX_DELAY_BINS
 from ...channel.path import Path, max_doppler_hz
-from ...waveform.grid import Grid
-from ...waveform.pilots import pilot_layout
+from ...waveform.grid import Grid, first_symbol_start
+from ...waveform.pilots import PilotLayout, pilot_layout
 from ...waveform.transforms import finite_frame, sfft
 from ..estimate import ChannelEstimate
 from ..interface import Settings
@@ -30,6 +30,21 @@ def _above_noise(cells: ComplexArray) -> tuple[np.ndarray, float]:
     return power > _SIGMAS**2 * noise_variance, noise_variance
 
 
+def from_pilot_cell(cells: ComplexArray, layout: PilotLayout) -> ComplexArray:
+    """The grid, turned so that the pilot's cell comes first."""
+    return np.roll(cells, (-layout.doppler_bin, -layout.delay_bin), (0, 1))
+
+
+def _is_papers_frame(cells: ComplexArray, layout: PilotLayout) -> bool:
+    """Whether a grid with an embedded pilot, the default, came with the paper's pilot frame.
+
+    Most data cells then hold no more than the guard does, and no peak stands out in the guard.
+    """
+    power, is_data = power_of(cells), layout.is_data
+    is_empty = np.median(power[is_data]) <= 2 * np.median(power[~is_data]) + 1e-4 * power.max()
+    return bool(is_empty and power[~is_data].max() < 2 * power[is_data].max())
+
+
 def threshold_kernel(
     received: ArrayLike,
     grid: Grid,
@@ -38,14 +53,22 @@ def threshold_kernel(
     max_speed_kmh: float | None = None,
     max_delay_bins: int = PAPER_MAX_DELAY_BINS,
 ) -> tuple[ComplexArray, float]:
-    """Estimate h[k, l] and the noise variance from the delay-Doppler grid of a pilot frame.
+    """Estimate h[k, l] and the noise variance from a received delay-Doppler grid.
 
-    Every cell may pass, as in the paper's curves. With `max_speed_kmh` only the window of possible
-    Doppler shifts and of delays up to `max_delay_bins` may.
+    k and l count from the pilot's cell. In a pilot frame every cell may pass, as in the paper's
+    curves; beside data, only those that the guard protects. With `max_speed_kmh` only the window
+    of possible Doppler shifts and of delays up to `max_delay_bins` may.
     """
     amplitude = real_number("pilot_amplitude", pilot_amplitude, 1e-15, 1e15)
     cells = finite_frame(received, "received", grid)
-    passed, noise_variance = _above_noise(cells)
+    layout, protected = pilot_layout(grid), np.ones(grid.shape, bool)
+    if not (layout.guard and _is_papers_frame(cells, layout)):
+        cells = from_pilot_cell(cells, layout)
+        if layout.guard:
+            protected[~layout.clear_dopplers] = False
+            protected[:, layout.guard.stop - layout.delay_bin :] = False
+    passed = np.zeros(grid.shape, bool)
+    passed[protected], noise_variance = _above_noise(cells[protected])
     if max_speed_kmh is not None:
         possible = np.zeros(grid.shape, bool)
         possible[np.ix_(*possible_bins(grid, max_speed_kmh, max_delay_bins))] = True
@@ -59,7 +82,7 @@ def threshold_estimate(
     """The same rule for a sampled frame: each cell that passes becomes a path without squint.
 
     A cell y[k, l] at the Doppler shift nu and the delay tau gives the gain
-    y exp(-j 2 pi nu (t_p + tau)) / x_p, for a pilot x_p sent at the time t_p in its symbol.
+    y exp(-j 2 pi nu t) / x_p, for the pilot x_p and the cell's time t in the first symbol.
     It looks at the delays that the grid's pilot keeps free of data, up to `widest_hz`.
     """
     layout = pilot_layout(grid)
@@ -67,14 +90,19 @@ def threshold_estimate(
     if layout.guard:
         longest = layout.guard.stop - 1 - layout.delay_bin
     delays = np.arange(-(longest // 8), longest + 1)  # a fractional delay also rings ahead
-    cells = finite_frame(received, "received", grid).take(layout.delay_bin + delays, 1, mode="wrap")
-    passed, noise_variance = _above_noise(cells)
+    cells = from_pilot_cell(finite_frame(received, "received", grid), layout)
+    cells, clear = cells.take(delays, 1, mode="wrap"), layout.clear_dopplers
+    passed = np.zeros(cells.shape, bool)
+    passed[clear], noise_variance = _above_noise(cells[clear])
     dopplers_hz = np.fft.fftfreq(grid.doppler_bins, grid.symbol_period_s)
     passed[np.abs(dopplers_hz) > widest_hz + grid.doppler_resolution_hz] = False
     rows, columns = np.nonzero(passed)
     delays_s = delays[columns] * grid.delay_resolution_s
-    sent_s = grid.prefix_len / grid.sample_rate_hz + layout.delay_bin * grid.delay_resolution_s
-    turns = np.exp(-2j * np.pi * dopplers_hz[rows] * (sent_s + delays_s))
+    wraps, places = np.divmod(layout.delay_bin + delays[columns], grid.delay_bins)
+    times_s = first_symbol_start(grid) / grid.sample_rate_hz + places * grid.delay_resolution_s
+    # Without a prefix between them, an echo past a symbol's end is the symbol before's.
+    late_cycles = (grid.prefix != "symbol") * wraps * layout.doppler_bin / grid.doppler_bins
+    turns = np.exp(2j * np.pi * (late_cycles - dopplers_hz[rows] * times_s))
     gains = cells[rows, columns] * turns / layout.amplitude
     paths = [Path(*row) for row in zip(gains, delays_s, dopplers_hz[rows], strict=True)]
     return ChannelEstimate(paths, noise_variance, squint=False)

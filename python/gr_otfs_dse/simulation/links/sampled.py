@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import ByteArray, ComplexArray, RealArray
+from ..._arrays import ByteArray, ComplexArray, RealArray, energy_of
 from ...channel.emulator import ChannelEmulator
 from ...detection.equalize import equalize
-from ...detection.linear import LinearDetector
+from ...detection.linear import LinearDetector, channel_operator
 from ...detection.table import chosen_detector
 from ...estimation.channel import Estimator
 from ...estimation.estimate import ChannelEstimate
@@ -64,7 +64,7 @@ class SampledLink(Draw):
         if point.detector != NO_DETECTOR:
             bits, estimate = _detect(received, estimate, weights, payload, point)
             outcome = payload.outcome(bits, point.packet_bytes)
-        nmse = 0.0 if point.estimator == "perfect" else response_nmse(estimate, truth, grid)
+        nmse = 0.0 if point.estimator == "perfect" else _nmse(estimate, truth, grid)
         return outcome._replace(nmse=nmse)
 
     def _heard(
@@ -133,6 +133,16 @@ class SampledLink(Draw):
         if cycles := self._carrier_offset_hz() / grid.sample_rate_hz:
             samples *= np.exp(-2j * np.pi * cycles * np.arange(len(samples)))
         return samples.reshape(len(sent), -1)
+
+
+def _nmse(estimate: ChannelEstimate, truth: ChannelEstimate, grid: Grid) -> float:
+    """Without a guard band, the interpolator's roll-off is part of the channel."""
+    if grid.fft_len > grid.delay_bins:
+        return response_nmse(estimate, truth, grid)
+    true, estimated = (channel_operator(each, grid).response for each in (truth, estimate))
+    terms = min(len(true), len(estimated))
+    error = energy_of(true[:terms] - estimated[:terms])
+    return (error + energy_of(true[terms:]) + energy_of(estimated[terms:])) / energy_of(true)
 
 
 def _channel_source(truth: ChannelEstimate, point: Point) -> Estimator | ChannelEstimate:

@@ -12,11 +12,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..._arrays import ComplexArray, IndexArray, RealArray
-from ..._native import sparse as native
-from ...estimation.bases import doppler_basis
-from ...estimation.estimate import ChannelEstimate, DenseTaps
-from ...waveform.grid import Grid, first_symbol_start
+from .._arrays import ComplexArray, IndexArray, RealArray
+from .._native import sparse as native
+from ..waveform.grid import Grid, first_symbol_start
+from .bases import doppler_basis
+from .estimate import ChannelEstimate, DenseTaps
 
 SINC_REACH, _WINDOW_SHAPE = 12, 7.6  # those of lib/channel/interpolation.cpp
 _MAX_STORED_TAPS = 1 << 23  # 64 MB. Beyond that they are worked out again for each use.
@@ -91,7 +91,13 @@ class _DenseTaps:
         self._grid = grid
         synthesis = doppler_basis(grid, taps.doppler_half_width, taps.averaged).synthesis
         self._synthesis = synthesis[:, :, : len(taps.coefficients)]
-        self._of_functions = windowed_sinc(self.lags[:, None] - delays) @ taps.coefficients.T
+        pulses = windowed_sinc(self.lags[:, None] - delays)
+        if taps.averaged and grid.fft_len == grid.delay_bins:  # H was measured with its roll-off
+            cycles = np.fft.fftfreq(grid.fft_len)
+            self.lags = self.lags[abs(self.lags - delays.mean().round() + 0.5) < grid.fft_len / 2]
+            spectra = np.exp(-2j * np.pi * np.outer(cycles, delays))
+            pulses = np.fft.ifft(spectra, axis=0)[self.lags % grid.fft_len]
+        self._of_functions = pulses @ taps.coefficients.T
 
     def piece(self, first: int) -> ComplexArray:
         grid, terms = self._grid, len(self._synthesis)

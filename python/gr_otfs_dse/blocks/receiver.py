@@ -10,6 +10,7 @@ import numpy as np
 import pmt
 
 from .._checks import real_number, whole_number
+from ..modem.preparation import prepare
 from ..modem.receiver import Receiver as ModemReceiver
 from ..modem.report import ReceivedFrame
 from ..plugins.own_function import Part
@@ -82,6 +83,8 @@ class Receiver(HierBlock):
             workers=workers,
             live=bool(live),
         )
+        if live is None:  # a radio may turn it on at the first sample
+            prepare(grid)
         if max_symbols is not None:
             max_symbols = whole_number("max_symbols", max_symbols, 1, MAX_FRAME_SAMPLES)
         publisher = _Publisher(self.modem, on_frame, keep_symbols, max_symbols)

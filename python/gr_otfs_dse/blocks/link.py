@@ -12,6 +12,7 @@ import numpy as np
 import pmt
 
 from .._checks import real_number
+from ..modem.preparation import prepare
 from ..modem.receiver import Receiver as ModemReceiver
 from ..modem.report import ReceivedFrame
 from ..modem.transmitter import Transmitter as ModemTransmitter
@@ -105,6 +106,7 @@ class Link(HierBlock):
             if sends and settings.get("workers") is None and grid.frame_len < _THREADED_FRAME_LEN:
                 settings["workers"] = 0
             heard = replace(grid, carrier_hz=rx_carrier_hz or grid.carrier_hz)
+            prepare(heard)
             # A peer that gets reports slows down, so only a one-way receiver sheds frames.
             self.receiver = ModemReceiver(heard, **settings, live=not sends)
             self.connect(self, _Listener(station, self.receiver, rate_hz))

@@ -44,9 +44,8 @@ def real_times_complex(left: RealArray, right: ComplexArray) -> ComplexArray:
 
 def supports_dense(window: ResponseWindow) -> bool:
     grid = window.grid
-    own_frame = window.averaged or grid.pilot == "embedded"
     affordable = grid.doppler_bins <= _MAX_SYMBOLS and len(window.offsets) <= _MAX_COLUMNS
-    return grid.prefix == "symbol" and own_frame and affordable and can_survey(window)
+    return not window.on_symbol_edge and affordable and can_survey(window)
 
 
 def estimate_dense(

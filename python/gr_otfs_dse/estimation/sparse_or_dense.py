@@ -12,7 +12,8 @@ from .interface import Settings
 from .off_grid import OffGridDictionary
 from .omp import omp
 from .pilot_frame import PilotFrameDictionary
-from .survey import Survey, can_survey, survey_window
+from .survey import Survey, can_survey, error_from_data, survey_window
+from .unsurveyed import unsurveyed_paths
 from .window import ResponseWindow
 
 # Empirical: each path costs a joint refit, and beyond this many the dense estimator is the better.
@@ -26,6 +27,8 @@ def sparse(
     observation: ComplexArray, window: ResponseWindow, settings: Settings
 ) -> ChannelEstimate:
     """Sharp paths, off the grid, in the [N, columns] `observation`."""
+    if window.has_data and not can_survey(window):
+        return unsurveyed_paths(observation, window, settings)
     survey = survey_window(observation, window) if can_survey(window) else None
     return _fit_paths(observation, window, survey, settings, may_be_dense=False)[0]
 
@@ -34,8 +37,8 @@ def dense(observation: ComplexArray, window: ResponseWindow, settings: Settings)
     """A Doppler spectrum on each tap."""
     if settings.path_count is not None or not supports_dense(window):
         raise ValueError(
-            "method 'dense' needs a prefix per symbol, an embedded pilot, 12 to 1024 "
-            "doppler_bins and no path_count"
+            "method 'dense' needs an embedded pilot inside the symbol with a full Doppler guard, "
+            "12 to 1024 doppler_bins and no path_count"
         )
     return _fit_taps(observation, window, survey_window(observation, window), settings)
 
@@ -96,6 +99,8 @@ def _fit_taps(
 ) -> ChannelEstimate:
     taps, summary = estimate_dense(observation, window, survey)
     noise = survey.noise_variance * window.scale**-2
+    if window.grid.prefix != "symbol":
+        noise += error_from_data(survey, window)
     return ChannelEstimate(summary, noise, settings.squint, dense=taps)
 
 

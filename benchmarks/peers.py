@@ -150,9 +150,14 @@ def pypi_package(rows: int, columns: int) -> None:
     )
 
 
-def main() -> None:
-    subprocess.run([sys.executable, "-m", "venv", PEER_VENV], check=True)
+def install_peer() -> None:
+    if not (PEER_VENV / "bin" / "pip").exists():
+        subprocess.run([sys.executable, "-m", "venv", PEER_VENV], check=True)
     subprocess.run([PEER_VENV / "bin" / "pip", "install", "-q", *PEER_PACKAGES], check=True)
+
+
+def main() -> None:
+    install_peer()
     stock_ofdm()
     channel_emulator.main()
     plain_numpy()

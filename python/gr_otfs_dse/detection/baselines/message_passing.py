@@ -27,7 +27,7 @@ from ..linear import blank_belief
 
 DAMPING, MAX_ITERATIONS = 0.6, 200  # as in textremo-phy-mod-otfs, which the benchmark compares with
 # Paths between the bins spread over many cells. The weakest entries count as noise instead.
-_DROPPED_SHARE_OF_NOISE = 0.1
+_DROPPED_SHARE_OF_NOISE, _DROPPED_SHARE_OF_SIGNAL = 0.1, 1e-3
 _MAX_ENTRIES_PER_ROW = 128
 _NOISE_FLOOR = 1e-6  # of the signal, for single precision
 
@@ -39,9 +39,8 @@ def message_passing(
 
     noise = max(estimate.noise_variance, _NOISE_FLOOR * estimate.power, 1e-30)
     in_time, known = delay_time_matrix(estimate, grid), blank_belief(grid).symbols
-    matrix, dropped = delay_doppler_matrix(
-        in_time, grid, _DROPPED_SHARE_OF_NOISE * noise, _MAX_ENTRIES_PER_ROW
-    )
+    tolerance = min(_DROPPED_SHARE_OF_NOISE * noise, _DROPPED_SHARE_OF_SIGNAL * estimate.power)
+    matrix, dropped = delay_doppler_matrix(in_time, grid, tolerance, _MAX_ENTRIES_PER_ROW)
     pilot = in_time @ np.fft.ifft(known, axis=0).ravel()
     of_data = received - np.fft.fft(pilot.reshape(grid.shape), axis=0)
     matrix.data *= pilot_layout(grid).is_data.ravel()[matrix.indices]

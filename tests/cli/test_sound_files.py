@@ -121,3 +121,11 @@ def test_inspect_reads_sound(otfs_dse, sound):
 def test_a_radio_grid_is_not_written_as_sound(otfs_dse, content):
     assert otfs_dse("tx in -o r.mp3").is_refusal("is for sound")
     assert otfs_dse("tx in -o r.s16").is_refusal("real-valued")
+
+
+@pytest.mark.parametrize("name", ["r.flac", "r.mp3"])
+def test_a_file_that_is_cut_short_gives_what_it_holds(otfs_dse, sound, name):
+    soundfile.write(name, np.tile(sound, 2), 48000)
+    whole = Path(name).read_bytes()
+    Path(name).write_bytes(whole[: 3 * len(whole) // 4])
+    assert decodes(otfs_dse, f"{name} --preset audio")

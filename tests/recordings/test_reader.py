@@ -131,7 +131,7 @@ def test_a_retune_between_captures_is_pointed_out(tmp_path):
         (metadata(captures=[{"core:sample_start": -4, "core:header_bytes": 4}]), "sample_start"),
         (metadata(captures=[{}, {"core:header_bytes": 4}]), "core:sample_start"),
         (b"[]", "not SigMF"),
-        (b'{"global": {\n,}}', "line 2"),
+        (b'{"global": {\n:}}', "line 2"),
         (b"[" * 100_000, "not valid JSON"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

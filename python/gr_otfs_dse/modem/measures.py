@@ -95,7 +95,7 @@ def power_spectrum(samples: ComplexArray) -> RealArray:
 
 def band_centre(spectrum: RealArray, width: float) -> float:
     """Where a band of this width holds the most decibels. Both are in cycles per sample."""
-    frequencies = np.fft.fftfreq(len(spectrum))
+    frequencies = np.fft.fftfreq(len(spectrum), 1.0)
     band = np.fft.fft(abs(frequencies) < width / 2)
     return float(frequencies[np.fft.ifft(np.fft.fft(np.log(spectrum)) * band).real.argmax()])
 

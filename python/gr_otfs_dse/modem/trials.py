@@ -73,7 +73,7 @@ def tried(reading: Reading, samples: ComplexArray) -> Finding | None:
         report = best_frame(reading.grid, reading.tuned(samples))
     except ImportError:  # a CMake install may lack the resampler
         return None
-    return report and Finding(reading, report)
+    return Finding(reading, report) if report else None
 
 
 def find_reading(

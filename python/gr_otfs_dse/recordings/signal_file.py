@@ -110,9 +110,11 @@ class SignalFile:
 @contextmanager
 def _through(converter: Tuner | ToPassband, write: Write) -> Iterator[Write]:
     def convert(samples: ComplexArray) -> None:
-        is_tuner = isinstance(converter, Tuner)
-        for piece in converter.pieces(samples) if is_tuner else [converter.feed(samples)]:
-            write(piece)
+        if isinstance(converter, ToPassband):
+            write(converter.feed(samples))
+        else:
+            for piece in converter.pieces(samples):
+                write(piece)
 
     yield convert
     write(converter.flush())

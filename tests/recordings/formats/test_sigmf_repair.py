@@ -95,3 +95,11 @@ def test_the_extensions_version_follows_the_grid(pair, tmp_path, grid, version, 
     assert len(header["otfs_dse:grid"]) == field_count
     quoted = json.dumps(json.loads(written, parse_int=str, parse_float=str))
     assert open_recording(pair(quoted)).grid == grid
+
+
+def test_comments_and_stray_commas_cost_nothing(pair):
+    captures = [{}, {"core:sample_start": 40, "core:global_index": 47}]
+    with pytest.warns(UserWarning, match="stray commas"):
+        assert open_recording(pair(f"// mine\n{text(captures=captures)[:-1]},}}")).gaps == (
+            (40, 7),
+        )

@@ -98,9 +98,7 @@ def link_settings(args: argparse.Namespace, grid: Grid) -> dict[str, Any]:
 def add_emulation_options(parser: argparse.ArgumentParser) -> None:
     add_channel_options(parser, "awgn")
     add_interferer_options(parser)
-    parser.epilog = (
-        "Channel and interferer need a zmq radio, and act on what this end hears."
-    )
+    parser.epilog = "Channel and interferer need a zmq radio, and act on what this end hears."
 
 
 def emulator_from(args: argparse.Namespace, grid: Grid) -> ChannelEmulator | None:

@@ -5,6 +5,7 @@ import json
 import re
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import IO, Any
 
 from .metadata import EXTENSION_NAME, Metadata, count_field, hertz_field
@@ -61,9 +62,20 @@ def _parsed(data: bytes, datatype: str | None) -> Metadata:
         faults.append('the metadata has no "global" object, so it is not SigMF')
         break
     text = data.decode(json.detect_encoding(data), errors="replace")
+    with suppress(ValueError, RecursionError):
+        document = json.loads(_tidied(text), strict=False, parse_int=_bounded_int)
+        if isinstance(document.get("global"), dict):
+            _warn(f"{faults[0]}; reading it without its comments and stray commas")
+            return document
     return _salvaged(
         text, faults[0] if text.strip("\0 \r\n") else "the metadata is empty", datatype
     )
+
+
+def _tidied(text: str) -> str:
+    """The outermost object, without the comment lines and last commas that editing leaves."""
+    text = re.sub(r"(?m)^[ \t]*(//|#).*$", "", text)
+    return re.sub(r",\s*([]}])", r"\1", text[text.index("{") : text.rindex("}") + 1])
 
 
 def _salvaged(text: str, fault: str, datatype: str | None) -> Metadata:

@@ -1,6 +1,7 @@
 """WAV and the other sound files: either I and Q in two channels, or microphones."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,7 +12,7 @@ import scipy.fft
 
 from ..._arrays import ComplexArray, power_of
 from ...waveform.grid import Grid
-from ..recording import CHUNK_SAMPLES, Recording
+from ..recording import Recording
 from . import riff
 from .datatypes import Datatype
 from .raw import chosen_channel, read_pipe, stored_recording
@@ -23,7 +24,7 @@ _CODECS = {".flac": ("FLAC", "PCM_16"), ".mp3": ("MP3", "MPEG_LAYER_III")}
 _CODECS |= {".ogg": ("OGG", "VORBIS"), ".oga": ("OGG", "VORBIS"), ".opus": ("OGG", "OPUS")}
 _CODECS |= {".aif": ("AIFF", "PCM_16"), ".aiff": ("AIFF", "PCM_16"), ".caf": ("CAF", "PCM_16")}
 _WAV_MAX_BYTES = (1 << 32) - 4096
-_CODEC_BLOCK_LEN = 1 << 14  # of one write: the Vorbis encoder keeps it on the stack
+_CODEC_BLOCK_LEN = 1 << 14  # Vorbis encodes a block on the stack, and damage costs a whole one
 _COMPARED_CHANNELS = 16
 
 # Opens one channel, or one pair of them, given whether it is real and its index.
@@ -129,9 +130,15 @@ def _encoded(path: Path) -> tuple[int, _Opener]:
 
 
 def _decoded_blocks(path: Path) -> Iterator[np.ndarray]:
+    import soundfile
+
     with _sound_file(path) as sound:
-        while len(block := sound.read(CHUNK_SAMPLES, "float32", always_2d=True)):
-            yield block
+        try:
+            while len(block := sound.read(_CODEC_BLOCK_LEN, "float32", always_2d=True)):
+                yield block
+        except soundfile.LibsndfileError as error:
+            message = f"{path} is cut short or damaged, and read up to there ({error.error_string})"
+            warnings.warn(message, stacklevel=2)
 
 
 def _energy_in_band(recording: Recording, grid: Grid) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 import gr_otfs_dse as otfs
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from support import impairments
+from support import impairments, neighbours
 from support.modem import payloads, receive, send
 
 GRID = otfs.Grid.preset("paper")
@@ -34,7 +34,9 @@ def lost_packets(scheme: tuple[str, str], snr_db: float, seed: int) -> tuple[int
 def false_alarms(seed: int) -> tuple[int, int, int]:
     receiver = otfs.Receiver(GRID, workers=0)
     rng = np.random.default_rng(seed)
-    for samples in impairments.interference(rng, GRID, STRETCHES, STRETCH_LEN):
+    for samples in impairments.interference(rng, GRID, STRETCHES // 2, STRETCH_LEN):
+        receiver.feed(samples)
+    for samples in neighbours.crowd(rng, GRID, STRETCHES // 2, STRETCH_LEN):
         receiver.feed(samples)
     receiver.flush()
     return receiver.counters.samples, receiver.counters.frames_found, receiver.counters.packets_ok
@@ -47,7 +49,7 @@ def main() -> None:
             lost, sent = np.sum(list(draws), axis=0)
             print(f"{' '.join(scheme)} at {snr_db} dB: {lost} of {sent} packets lost (at most 1%)")
         samples, frames, packets = np.sum(list(pool.map(false_alarms, range(PARTS))), axis=0)
-    print(f"{samples:.4g} samples of noise, tones and OFDM: {frames} frames, {packets} packets")
+    print(f"{samples:.4g} samples of noise and interference: {frames} frames, {packets} packets")
 
 
 if __name__ == "__main__":

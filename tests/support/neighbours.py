@@ -103,3 +103,15 @@ def two_path_link(rng, sent, grid, snr_db=22):
 
 def beside(rng, samples, grid, make, level_db):
     return (samples + 10 ** (level_db / 20) * make(rng, len(samples), grid)).astype(np.complex64)
+
+
+def crowd(rng, grid, count, length=1 << 16):
+    """`count` stretches of fresh noise, each with up to three neighbours at any level."""
+    makers = [make for make, _ in KINDS.values()] + [band(0, 3.5e6), band(-1e6, 5e6)]
+    pool = [make(rng, 4 * length, grid).astype(np.complex64) for make in makers]
+    for _ in range(count):
+        samples = impairments.white_noise(rng, length, 1).astype(np.complex64)
+        for index in rng.integers(len(pool), size=rng.integers(1, 4)):
+            first, level = rng.integers(3 * length), np.float32(10 ** rng.uniform(-0.7, 2.5))
+            samples += level * pool[index][first : first + length]
+        yield samples

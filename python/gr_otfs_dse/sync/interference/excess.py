@@ -24,6 +24,8 @@ _MODEL_MARGIN, _DEVIATIONS, _FLOOR = 1.1, 5.5, 0.15
 _MEAN_OVER_MEDIAN = 1.5  # as in Rayleigh fading
 _CERTAIN_PEAK = 30.0  # over the median; Rayleigh fading gets there with a probability of 1e-9
 _SPIKE_MARGIN, _TILE_PEAK = 1.3, 12.0  # empirical: lower values only cost time
+_EVEN_PEAK = 3.0  # a tile far above rows and columns that are this even is a chirp's or a hop's
+_EDGE_SHARE = 0.5  # of the peak, from one region to the next; the least for an edge within one
 _STEP_SHARE = 0.25  # of the strongest symbol, in the first or last one: it may be a step in gain
 _WIDEST_ANGLE = 1.2  # beyond it the bound is too loose to be of use
 _KINDS = 3  # rows, columns, tiles
@@ -74,10 +76,20 @@ class CellPowers:
             or column_spike > _SPIKE_MARGIN * limits[1]
             or tile > _TILE_PEAK
         )
-        self.is_certain = column > _CERTAIN_PEAK
-        if max(row, tile) > _CERTAIN_PEAK and not self.is_certain:
-            rows = self.means[: len(cells)]
-            self.is_certain = row < limits[0] or max(rows[0], rows[-1]) < _STEP_SHARE * rows.max()
+        self.is_certain = False
+        if max(row, column, tile) > _CERTAIN_PEAK:
+            rows, columns = np.split(self.means[: sum(cells.shape)], [len(cells)])
+            may_be_gain = max(rows[0], rows[-1]) > _STEP_SHARE * rows.max()
+            self.is_certain = (
+                (column > _CERTAIN_PEAK and _has_edge(columns))
+                or (row > limits[0] and _has_edge(rows) and not may_be_gain)
+                or max(row, column) < _EVEN_PEAK
+            )
+
+
+def _has_edge(powers: RealArray) -> bool:
+    """A channel's high peaks are smooth."""
+    return bool(np.abs(np.diff(powers)).max() > _EDGE_SHARE * powers.max())
 
 
 @dataclass(frozen=True, eq=False)

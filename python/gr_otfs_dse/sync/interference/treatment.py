@@ -24,6 +24,7 @@ _FAINT_PEAK = 12.0  # likewise: below it, removal has to look harder
 _WORTH_TREATING = 0.1  # of the noise's power: an excess that costs 0.4 dB
 _TRUSTED_NOISE_SHARE = 0.1  # of the cells' power: with less, the estimate follows every peak
 _QUIET_NOISE_SHARE = 0.025  # erasing a faint interferer that brings less would cost about as much
+_OVERREACH = 10.0  # times the excess; the estimate itself takes up less of a real interferer
 _QUIETER = 0.8  # of the noise that the pilot sees, for a doubtful treatment to be kept
 _LOUD_GUARD = 1.5  # of the band's density; noise alone gives at most 1
 _LEAST_GUARD_SHARE = 0.1  # of the band's power, which a narrow guard's measurement can err by
@@ -124,6 +125,9 @@ def treat(frame: RawFrame, grid: Grid, estimate: Estimate) -> Treated:
     noise_share = plain.estimate.noise_variance / plain.cell_power
     is_quieter = better.estimate.noise_variance < _QUIETER * noise_share * better.cell_power
     is_sure = excess.peak >= (_LEAKING_PEAK if noise_share < _TRUSTED_NOISE_SHARE else _FAINT_PEAK)
+    # Removal judges by power alone, and may have taken a whole peak for a small error on it.
+    if better.sighting and better.sighting.mean_power > _OVERREACH * excess.sighting.mean_power:
+        is_sure, is_quieter = False, is_quieter and noise_share >= _TRUSTED_NOISE_SHARE
     return better if is_quieter or is_sure else plain
 
 

@@ -1,0 +1,111 @@
+"""The kernels of interference removal against their equations in NumPy."""
+
+import numpy as np
+import pytest
+from scipy.linalg import solve_toeplitz
+from scipy.ndimage import label, uniform_filter1d
+
+from gr_otfs_dse._native import sync as native
+from support.frames import gaussian
+
+pytestmark = pytest.mark.native
+
+
+def noise(seed, *shape):
+    return gaussian(np.random.default_rng(seed), *shape).astype(np.complex64)
+
+
+def upper_median(values, axis=0):
+    return np.sort(values, axis).take(values.shape[axis] // 2, axis)
+
+
+def run_gains(powers, median, trigger):
+    runs = label(powers > 2 * median)[0]
+    return np.where(np.isin(runs, runs[powers > trigger * median]), median / powers, 1)
+
+
+def test_excision(instruction_set):
+    length, half = 128, 64
+    x = noise(0, 9 * length) + 30 * np.exp(1.1j * np.arange(9 * length), dtype=np.complex64)
+    hann = np.hanning(length + 1)[:-1]
+    expected, gains = x.astype(complex), []
+    for first in range(0, len(x) - half, half):
+        spectrum = np.fft.fftshift(np.fft.fft(x[first : first + length] * hann))
+        powers = np.abs(spectrum) ** 2
+        groups = powers.copy()
+        groups[half - 1 : half + 2] /= 30
+        median = upper_median(groups.reshape(-1, 8).mean(axis=1))
+        gains.append(run_gains(uniform_filter1d(powers, 5, mode="wrap"), median, 10))
+        removed = np.fft.ifft(np.fft.ifftshift(spectrum * (1 - gains[-1])))
+        expected[first : first + length] -= removed * hann / (hann**2 + (1 - hann) ** 2)
+    streamed = np.empty(8 * length, np.complex64)
+    assert native.excise_stream(x, length, 8, 10, 4, streamed) == 17
+    np.testing.assert_allclose(streamed, expected[half:-half], atol=1e-3)
+    kept, lost, by_bin, by_block = native.excise_frame(x, length, 8, 10, 16, half, 0)
+    np.testing.assert_allclose(kept, streamed, atol=1e-4)
+    np.testing.assert_allclose(lost, 1 - (np.array(gains[1:]) + gains[:-1]) / 2, atol=1e-4)
+    assert by_bin.sum() == pytest.approx(by_block.sum()) == pytest.approx(900 * 17 * half, rel=0.03)
+
+
+def test_nearly_all_white_noise_passes_bit_for_bit(instruction_set):
+    x, output = noise(1, 201 * 192), np.empty(200 * 192, np.complex64)
+    changed = native.excise_stream(x, 192, 9, 12, 4, output)
+    assert changed <= 4 and np.count_nonzero(output != x[96:-96]) <= 192 * changed
+
+
+def test_blanking(instruction_set):
+    x = noise(2, 1003)
+    x[300:420] *= 10
+    chunks = np.mean(np.abs(x[:1000].reshape(-1, 8)) ** 2, axis=1)
+    powers = np.convolve(chunks, [0.25, 0.5, 0.25], "same")
+    gains = run_gains(powers, upper_median(powers), 8)
+    expected = x * np.append(gains.repeat(8), [1] * 3)
+    np.testing.assert_allclose(native.blank_bursts(x, 8), [powers, gains], rtol=1e-4)
+    np.testing.assert_allclose(x, expected, rtol=1e-4)
+    assert np.count_nonzero(gains < 1) >= 15
+
+
+def test_region_powers(instruction_set):
+    x = noise(3, 10, 37)
+    x[4] *= 3
+    power = np.abs(x) ** 2
+    tiles = np.array([power[n : n + 4, m : m + 16].mean() for n in (0, 4, 8) for m in (0, 16, 32)])
+    kinds = [power.mean(axis=1), power.mean(axis=0), tiles]
+    spikes = [
+        np.max(v / np.maximum(np.maximum(np.roll(v, step), np.roll(v, -step)), upper_median(v)))
+        for v, step in zip(kinds, (1, 2), strict=False)
+    ]
+    means, *figures = native.region_powers(x)
+    np.testing.assert_allclose(means, np.concatenate(kinds), rtol=1e-5)
+    expected = [power.mean(), *(v.max() / upper_median(v) for v in kinds), *spikes]
+    assert figures == pytest.approx(expected, rel=1e-4)
+
+
+def test_prediction(instruction_set):
+    lags = np.arange(20)
+    correlation = 50 * np.exp(0.7j * lags) * np.sinc(lags / 40) + (lags == 0)
+    taps, line = solve_toeplitz(correlation[:-1], correlation[1:]), list(noise(4, 19))
+    predicted = native.predict(correlation, np.array(line), 30)
+    for _ in range(30):
+        line.append(taps @ line[:-20:-1])
+    np.testing.assert_allclose(predicted, line[19:], atol=1e-5)
+
+
+@pytest.mark.parametrize("rows", [1, 16])
+def test_inpainting(rows, instruction_set):
+    n, m = np.ogrid[:16, :45]
+    path = np.exp(2j * np.pi * (0.13 * n - 43.4 * m / 45))
+    cells = (path + 0.1 * noise(5, 16, 45)).astype(np.complex64)
+    trust = np.ones((rows, 45), np.float32)
+    trust[:5, 10:17] = 0.2
+    thresholds = np.array([0.1, 0.01, 0.001], np.float32)
+    model, first = 0, None
+    for threshold in thresholds:
+        spectrum = np.fft.fft(np.fft.ifft(trust * cells + (1 - trust) * model), axis=0)
+        spectrum *= np.isin(m, (43 + np.arange(-4, 5)) % 45)
+        power = np.abs(spectrum) ** 2
+        first = power if first is None else first
+        spectrum *= power > np.maximum(threshold * first.max(), 8 * upper_median(first))
+        model = np.fft.fft(np.fft.ifft(spectrum, axis=0))
+    filled = native.inpaint(cells, trust, 43, 9, 18, thresholds, 8)
+    np.testing.assert_allclose(filled, trust * cells + (1 - trust) * model, atol=1e-4)

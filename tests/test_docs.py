@@ -73,7 +73,9 @@ def test_shell_examples_run(name, tmp_path):
     subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=environment, check=True)
 
 
-@pytest.mark.parametrize("name", ["comparison.md", "hardware.md", "paper.md", "sweeps.md"])
+@pytest.mark.parametrize(
+    "name", ["comparison.md", "hardware.md", "paper.md", "sweeps.md", "tunnel.md"]
+)
 def test_commands_that_are_long_or_need_a_radio_parse(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = (REPOSITORY / "docs" / name).read_text().replace("\\\n", "")

@@ -34,6 +34,16 @@ constexpr double kDampingFactor = 10, kFirstDamping = 1e-4, kMinDamping = 1e-6;
 constexpr double kMinDampingAfterRejection = 0.03;
 constexpr double kRidge = 1e-9;  // relative; keeps the matrix definite if a gain is 0
 
+// After a step that gains `trusted_share` of what was predicted, the damping falls by `relaxation`.
+struct Schedule {
+    double tolerance, relaxation, trusted_share;
+};
+constexpr Schedule kFull{kTolerance, kDampingFactor, -INFINITY};
+// For a receiver that must keep up. Between the pursuit's steps it is enough to leave less than a
+// new atom must have, about 16. Relaxing gently keeps close atoms from alternating between good and
+// rejected steps. Together they save a third of the time in EVA on preset `narrow`.
+constexpr Schedule kInterim{8, 3, 0.75}, kClosing{kTolerance, 3, 0.75};
+
 // Holds the buffers of strongest_path from one step of the pursuit to the next.
 struct Search {
     // FFTW vectorises across the columns only if they come in whole vectors.
@@ -102,12 +112,12 @@ double select_atom(const PathModel& model, const Split& residual, Search& search
 }
 
 // Moves `at` to the minimum, and leaves its residual in `residual`; `spare` is overwritten.
-double minimise(PathModel& model, Parameters& at, double drift_spread, Split& residual,
-                Split& spare) {
+double minimise(PathModel& model, Parameters& at, double drift_spread, const Schedule& schedule,
+                double& damping, Split& residual, Split& spare) {
     const size_t size = at.size(), count = size / 4;
     const PathDictionary& dictionary = model.dictionary;
     const size_t cells = dictionary.symbols * dictionary.columns;
-    double energy = model.evaluate(at, residual), damping = kFirstDamping;
+    double energy = model.evaluate(at, residual);
     Parameters gradient = model.gradient(residual), curvature = model.curvature();
     for (int attempt = 0; attempt < kMaxSteps; ++attempt) {
         const double prior_weight =
@@ -130,14 +140,15 @@ double minimise(PathModel& model, Parameters& at, double drift_spread, Split& re
             trial[4 * i + 2] = std::clamp(trial[4 * i + 2], 0.0, dictionary.columns - 1.0);
             trial[4 * i + 3] = std::clamp(trial[4 * i + 3], -kPi, kPi);
         }
-        if (!(predicted_drop > kTolerance * energy / cells)) break;
+        if (!(predicted_drop > schedule.tolerance * energy / cells)) break;
         const double reached = model.evaluate(trial, spare);
         if (reached + prior_weight * (trial.back() * trial.back() - at.back() * at.back()) <
             energy) {
+            const bool is_as_predicted = energy - reached > schedule.trusted_share * predicted_drop;
             at = trial, energy = reached;
             std::swap(residual, spare);
             gradient = model.gradient(residual), curvature = model.curvature();
-            damping = std::max(damping / kDampingFactor, kMinDamping);
+            if (is_as_predicted) damping = std::max(damping / schedule.relaxation, kMinDamping);
         } else {
             damping = std::max(damping * kDampingFactor, kMinDampingAfterRejection);
         }
@@ -157,7 +168,8 @@ double fit_paths(const PathDictionary& dictionary, const Sample* observation, Pa
     Split left(model.observed.size), spare(left.size);
     Parameters at(4 * count + 1, drift);
     std::copy_n(reinterpret_cast<const double*>(atoms), 4 * count, at.begin());
-    const double energy = minimise(model, at, drift_spread, left, spare);
+    double damping = kFirstDamping;
+    const double energy = minimise(model, at, drift_spread, kFull, damping, left, spare);
     model.store(left, residual, dictionary.columns);
     std::copy_n(at.begin(), 4 * count, reinterpret_cast<double*>(atoms));
     drift = at.back();
@@ -171,7 +183,8 @@ void pursue_paths(const PathDictionary& dictionary, const Sample* observation,
     Split left(model.observed.size), spare(left.size);
     Parameters at(1);
     const double cells = dictionary.symbols * dictionary.columns, total = model.evaluate(at, left);
-    double energy = total;
+    double energy = total, damping = kFirstDamping;
+    const bool is_quick = drift_spread > 0;  // only a blind receiver has a clock to track
     for (size_t count = 0; count < rule.max_paths && energy > rule.rounding_share * total;
          ++count) {
         PathAtom atom;
@@ -182,9 +195,13 @@ void pursue_paths(const PathDictionary& dictionary, const Sample* observation,
             const double unexplained = rule.explainable_energy - (total - energy);
             if (count && unexplained > peak * (rule.max_paths - count)) break;
         }
+        if (!is_quick) damping = kFirstDamping;
         at.insert(at.end() - 1, {atom.gain_re, atom.gain_im, atom.delay, atom.doppler});
-        energy = minimise(model, at, drift_spread, left, spare);
+        energy =
+            minimise(model, at, drift_spread, is_quick ? kInterim : kFull, damping, left, spare);
     }
+    if (is_quick && at.size() > 1)
+        energy = minimise(model, at, drift_spread, kClosing, damping, left, spare);
     model.store(left, residual, dictionary.columns);
     for (size_t i = 0; i + 1 < at.size(); i += 4)
         found.atoms.push_back({at[i], at[i + 1], at[i + 2], at[i + 3]});

@@ -25,14 +25,14 @@ def literal_atom(window, weights, column, radians, drift):
     return weights * np.exp(1j * radians * (n + window.column_lag * columns)) * pulse
 
 
-def scene(rng, grid):
+def scene(rng, grid, track_clock=True):
     window = response_window(grid)
     weights = rng.uniform(0.5, 1.5, len(window.offsets)).astype(np.float32)
     drift = rng.uniform(-0.5, 0.5) / grid.doppler_bins
     places = zip(rng.uniform(3, len(weights) - 3, 3), [-1.1, 0.2, 0.9], strict=True)
     clean = sum(gaussian(rng, 1) * literal_atom(window, weights, *each, drift) for each in places)
     observation = (clean + 0.01 * gaussian(rng, *clean.shape)).astype(np.complex64)
-    return OffGridDictionary(window, weights, True, True), observation
+    return OffGridDictionary(window, weights, True, track_clock), observation
 
 
 @pytest.mark.parametrize("shape", [(32, 96), (17, 61), (64, 300)])
@@ -50,7 +50,9 @@ def test_the_residual_is_what_the_atoms_leave(shape, instruction_set):
 
 @given(st.integers(0, 1000), st.sampled_from([{}, {"path_count": 2}, {"explainable_energy": 1e4}]))
 def test_one_native_call_is_omp_step_by_step(seed, settings):
-    dictionary, observation = scene(np.random.default_rng(seed), otfs.Grid(24, 96))
+    dictionary, observation = scene(
+        np.random.default_rng(seed), otfs.Grid(24, 96), track_clock=False
+    )
     at_once, in_steps = (
         dictionary.pursue(observation, **settings),
         omp(observation, dictionary, **settings),

@@ -58,7 +58,8 @@ struct Pursuit {
     double drift, residual_energy;
 };
 
-// The whole of OMP: strongest_path and fit_paths in turn, until the `rule` ends it.
+// The whole of OMP: strongest_path and fit_paths in turn, until the `rule` ends it. With a
+// `drift_spread`, only the last fit is taken to full convergence.
 Pursuit pursue_paths(const PathDictionary& dictionary, const Sample* observation,
                      const StoppingRule& rule, double drift_spread, Sample* residual);
 

@@ -74,7 +74,7 @@ def test_shell_examples_run(name, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["comparison.md", "hardware.md", "paper.md", "sweeps.md", "tunnel.md"]
+    "name", ["comparison.md", "hardware.md", "matlab.md", "paper.md", "sweeps.md", "tunnel.md"]
 )
 def test_commands_that_are_long_or_need_a_radio_parse(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -1,5 +1,8 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
 from support.misreadings import followed, misread, summary, unrelated
 
@@ -44,3 +47,21 @@ def test_others_signals_in_a_wrong_format_are_not_called_clipped(otfs_dse):
     values = unrelated(np.random.default_rng(1)).view(float)
     np.uint8(128 + values / values.std()).tofile("r.ci8")
     assert "signed and unsigned" in otfs_dse("rx r.ci8").err
+
+
+@pytest.mark.parametrize("name", ["r.wav", "r.f32", "r.cf32"])
+def test_the_receivers_settings_are_not_blamed_on_the_recording(otfs_dse, name):
+    Path("in").write_bytes(b"a hand that moves")
+    Path("blind.py").write_text("def detect(received, *_):\n    return 0 * received + 1\n")
+    otfs_dse(f"tx in -o {name} --preset audio")
+    result = otfs_dse(f"rx {name} --preset audio --detector blind:detect")
+    assert result.status == 1 and "wrong" not in result.err and "--" not in result.err
+
+
+def test_ignoring_squint_is_named_when_it_is_the_cause(otfs_dse):
+    Path("in").write_bytes(b"a hand that moves")
+    otfs_dse("tx in -o s.f32 --preset audio")
+    resample_poly(np.fromfile("s.f32", "f4"), 200, 201).astype("f4").tofile("r.f32")
+    advice = otfs_dse("rx r.f32 --preset audio --ignore-squint").err
+    assert advice.endswith("It decodes without --ignore-squint\n")
+    assert otfs_dse("rx r.f32 --preset audio").status == 0

@@ -24,12 +24,17 @@ _FORMATS_SEARCHED = 2
 
 @dataclasses.dataclass(frozen=True)
 class Advisor:
-    """`excerpt` is part of the recording as stored, which did not decode when read as `given`."""
+    """`excerpt` is part of the recording as stored, which did not decode when read as `given`.
+
+    Trials use a receiver's default settings, so `given` is tried first: if it decodes with those,
+    nothing is wrong with the reading.
+    """
 
     recording: Recording
     given: Reading
     is_rate_given: bool
     excerpt: ComplexArray
+    squint: bool = True
 
     def for_baseband(self) -> str | None:
         samples = finite(self.excerpt)
@@ -45,12 +50,12 @@ class Advisor:
         noted, stated_hz = self.recording.grid, self.recording.sample_rate_hz
         rates_hz = dict.fromkeys([self.given.rate_hz, stated_hz or self.given.rate_hz])
         grids = [each for each in (noted, *PRESETS.values()) if each and each.is_acoustic]
-        for grid in dict.fromkeys([*grids, self.given.grid]):
+        for grid in dict.fromkeys([self.given.grid, *grids]):
             for rate_hz in rates_hz if stated_hz else self._sound_rates_hz():
                 reading = Reading(grid, rate_hz)
-                if reading != self.given and _decodes_as_sound(reading, heard):
+                if _decodes_as_sound(reading, heard):
                     return self._advice(reading)
-        if self.recording.layout and self.given.grid.is_acoustic:
+        if self.given.grid.is_acoustic and not self.recording.is_sound_file:
             for name, samples in self._reformatted(_REAL_DATATYPES):
                 if _decodes_as_sound(self.given, lambda _, samples=samples: [samples]):  # type: ignore[misc]
                     return self._advice(self.given, name)
@@ -131,6 +136,9 @@ class Advisor:
                 dropped.append("--offset")
         if found.swap_iq != given.swap_iq:
             (options if found.swap_iq else dropped).append("--swap-iq")
+        if not self.squint:
+            faults = faults or ["Doppler squint was ignored"]
+            dropped.append("--ignore-squint")
         ways = [f"with {' '.join(options)}"] if options else []
         ways += [f"without {' and '.join(dropped)}"] if dropped else []
         return f"{'; '.join(faults)}. It decodes {' and '.join(ways)}" if ways else None

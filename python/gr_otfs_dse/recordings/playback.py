@@ -141,7 +141,11 @@ class Playback:
 
     def diagnose(self, receiver: Receiver) -> str:
         """Why nothing decoded: options that were tried and do decode it, or what was seen."""
-        advisor, recording, rate_hz = self._advisor(), self.recording, self.sample_rate_hz
+        advisor, recording, rate_hz = (
+            self._advisor(receiver.squint),
+            self.recording,
+            self.sample_rate_hz,
+        )
         if not len(advisor.excerpt):
             return "the recording is empty"
         if receiver.counters.frames_ok:
@@ -173,9 +177,9 @@ class Playback:
         names = " or ".join(name for name, grid in PRESETS.items() if grid.is_acoustic)
         return f"{text}; as sound, no frame of preset {names} decodes either"
 
-    def _advisor(self) -> Advisor:
+    def _advisor(self, squint: bool = True) -> Advisor:
         given = Reading(self.grid, self.sample_rate_hz, self.offset_hz, self.swap_iq)
-        return Advisor(self.recording, given, self.is_rate_given, self._excerpt.samples())
+        return Advisor(self.recording, given, self.is_rate_given, self._excerpt.samples(), squint)
 
     def _heard(self, grid: Grid) -> Iterable[ComplexArray]:
         """The real samples that a receiver of the acoustic `grid` would be given."""

@@ -40,8 +40,8 @@ void Decoder::load(const int8_t* llrs) {
 }
 
 void Decoder::revise(const int8_t* llrs) {
+    if (halvings_) return load(llrs);  // The new soft bits may deserve the trust that these lost.
     take_input(llrs);
-    for (int done = 0; done < halvings_; ++done) halve_input();
     apply_input(code_, input_.data(), applied_.data(), beliefs_);
     steering_.resume();
 }

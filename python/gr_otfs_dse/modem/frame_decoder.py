@@ -254,4 +254,6 @@ class FrameDecoder:
                 return
             evidence = Belief(self._evidence.symbols, self._variance)
             self._weigh(rounds.equalize(Belief(means, result.variance), evidence, self._gain))
+            if not rounds.thorough:  # an unfinished solve flatters the header, whose prior is exact
+                self._variance = max(self._variance, self._evidence.variance)
             self.iterated, self.rounds = rounds.cancel_interference, rounds.done

@@ -58,7 +58,7 @@ class Rounds:
             self.cut_short = self.limit < MAX_ROUNDS
             return False
         if turns_thorough:
-            self.thorough, self._variances = True, (math.inf, variance)
+            self.thorough, self._variances = True, (math.inf, math.inf)
         return True
 
     def equalize(self, posterior: Belief, evidence: Belief, gain: complex) -> Belief:

@@ -1,8 +1,11 @@
 #include "gr_otfs_dse/estimation/matrices.h"
 
+#include <hwy/aligned_allocator.h>
+
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <new>
 #include <vector>
 
 #include "gr_otfs_dse/common/targets.h"
@@ -16,7 +19,7 @@ namespace otfs::HWY_NAMESPACE {
 
 namespace hn = hwy::HWY_NAMESPACE;
 
-// kRows rows by two vectors of the product, held in registers.
+// kRows rows by two vectors of the product, held in registers. `right` is [inner, two vectors].
 template <size_t kRows, typename T>
 void multiply_tile(const T* left, const T* right, size_t inner, size_t columns, T* product) {
     const hn::ScalableTag<T> tag;
@@ -24,8 +27,8 @@ void multiply_tile(const T* left, const T* right, size_t inner, size_t columns, 
     hn::Vec<decltype(tag)> low[kRows], high[kRows];
     for (size_t r = 0; r < kRows; ++r) low[r] = high[r] = hn::Zero(tag);
     for (size_t k = 0; k < inner; ++k) {
-        const auto first = hn::LoadU(tag, right + k * columns);
-        const auto second = hn::LoadU(tag, right + k * columns + lanes);
+        const auto first = hn::Load(tag, right + 2 * k * lanes);
+        const auto second = hn::Load(tag, right + (2 * k + 1) * lanes);
         for (size_t r = 0; r < kRows; ++r) {
             const auto factor = hn::Set(tag, left[r * inner + k]);
             low[r] = hn::MulAdd(factor, first, low[r]);
@@ -41,8 +44,8 @@ void multiply_tile(const T* left, const T* right, size_t inner, size_t columns, 
 template <typename T>
 void multiply_any(const T* left, const T* right, size_t rows, size_t inner, size_t columns,
                   T* product) {
-    constexpr size_t kRows = 4;
-    const size_t tile = 2 * hn::Lanes(hn::ScalableTag<T>());
+    constexpr size_t kRows = HWY_TARGET == HWY_AVX3 ? 8 : 4;  // half the registers
+    constexpr size_t tile = 2 * hn::MaxLanes(hn::ScalableTag<T>());
     if (columns < tile || rows < kRows) {
         std::fill_n(product, rows * columns, T(0));
         for (size_t i = 0; i < rows * inner; ++i) {
@@ -52,13 +55,21 @@ void multiply_any(const T* left, const T* right, size_t rows, size_t inner, size
         }
         return;
     }
-    // The last tile of each direction overlaps its neighbour.
+    // The last tile of each direction overlaps its neighbour. A frame's rows are often a whole
+    // number of pages long, and would share a few cache sets, so `right` is packed tile by tile.
+    const size_t tiles = (columns + tile - 1) / tile;
+    const auto packed = hwy::AllocateAligned<T>(tiles * inner * tile + 1);
+    if (!packed) throw std::bad_alloc();
+    for (size_t t = 0; t < tiles; ++t) {
+        const T* source = right + std::min(t * tile, columns - tile);
+        for (size_t k = 0; k < inner; ++k)
+            std::copy_n(source + k * columns, tile, &packed[(t * inner + k) * tile]);
+    }
     for (size_t top = 0; top < rows; top += kRows) {
         const size_t r = std::min(top, rows - kRows);
-        for (size_t start = 0; start < columns; start += tile) {
-            const size_t c = std::min(start, columns - tile);
-            multiply_tile<kRows>(left + r * inner, right + c, inner, columns,
-                                 product + r * columns + c);
+        for (size_t t = 0; t < tiles; ++t) {
+            multiply_tile<kRows>(left + r * inner, &packed[t * inner * tile], inner, columns,
+                                 product + r * columns + std::min(t * tile, columns - tile));
         }
     }
 }

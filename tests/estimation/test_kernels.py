@@ -22,7 +22,7 @@ GOOD_CALLS = {
 }
 
 
-@pytest.mark.parametrize("shape", [(1, 1, 1), (3, 5, 70), (9, 4, 33), (6, 7, 3)])
+@pytest.mark.parametrize("shape", [(1, 1, 1), (3, 5, 70), (9, 4, 33), (6, 7, 3), (19, 3, 70)])
 def test_matrix_product(shape, instruction_set):
     left, right = reals(*shape[:2]), reals(*shape[1:])
     np.testing.assert_allclose(native.multiply(left, right), left @ right, atol=1e-5)

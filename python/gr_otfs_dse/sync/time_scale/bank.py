@@ -58,7 +58,7 @@ class ScaleBank:
         self._scales = np.linspace(-MAX_SCALE, MAX_SCALE, 2 * math.ceil(MAX_SCALE / spacing) + 1)
         self._starts = np.rint(np.outer(length / (1 + self._scales), range(SEGMENTS))).astype(int)
 
-        frequencies = np.fft.fftfreq(self.block_len)
+        frequencies = np.fft.fftfreq(self.block_len, 1.0)
         self._in_band = np.abs(frequencies) <= edge + MAX_SCALE * (carrier + edge)
         fine_len = 16 * length
         spectrum = np.zeros(fine_len, complex)

@@ -49,9 +49,10 @@ class ScaledCapture:
     def straightened(self, grid: Grid, squint: bool = True) -> Straightened:
         """Follow the motion and resample it out. Without `squint` it is taken for one carrier
         offset and one timing, the frame's mean ones, as a radio receiver takes it."""
-        spectrum = levelling.without_whistles(levelling.band_spectrum(self.samples, grid))
+        spectrum = levelling.band_spectrum(self.samples, grid)
         if grid.wave_speed_m_s == AIR_M_S:
             spectrum = levelling.without_tilt(spectrum, grid)
+        spectrum = levelling.without_whistles(spectrum)
         view, calm = pilot_view(grid), Warp(levelling.for_tracking(spectrum), grid)
         delays, profile = focus(calm, view, follow(calm, view, self.preamble_at, self.scale))
         sent = preamble_for(grid).length + np.arange(grid.frame_len)

@@ -20,7 +20,7 @@ def band_spectrum(samples: ComplexArray, grid: Grid) -> ComplexArray:
     spectrum = np.fft.fft(samples.astype(complex), size)
     edge = (grid.delay_bins / 2 + 2) / grid.fft_len  # with the outer subcarriers' sidelobes
     reach = edge + MAX_SCALE * (grid.carrier_hz / grid.sample_rate_hz + edge)
-    spectrum[np.abs(np.fft.fftfreq(size)) > reach] = 0
+    spectrum[np.abs(np.fft.fftfreq(size, 1.0)) > reach] = 0
     return spectrum
 
 
@@ -42,7 +42,7 @@ def without_tilt(spectrum: ComplexArray, grid: Grid) -> ComplexArray:
     In a room the disturbance is mostly the signal's own reverberation, coloured as the signal is,
     and the equalizer takes it to be white.
     """
-    frequencies, edge = np.fft.fftfreq(len(spectrum)), grid.delay_bins / grid.fft_len / 2
+    frequencies, edge = np.fft.fftfreq(len(spectrum), 1.0), grid.delay_bins / grid.fft_len / 2
     inside = np.fft.fftshift(spectrum)[np.abs(np.fft.fftshift(frequencies)) < edge]
     bands = power_of(inside[: len(inside) // _TILT_BANDS * _TILT_BANDS]).reshape(_TILT_BANDS, -1)
     tilt_db = 10 * np.log10(np.median(bands, axis=1) + 1e-300)

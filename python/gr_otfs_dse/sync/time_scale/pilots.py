@@ -33,11 +33,11 @@ class PilotView:
         within = grid.prefix_len + layout.delay_bin * grid.fft_len / grid.delay_bins
         self.times = self._preamble.length + within + grid.symbol_len * np.arange(grid.doppler_bins)
         taps = min(max(2 * grid.prefix_len, _MIN_TAPS), _MAX_TAPS)
-        self.lags = np.rint(np.fft.fftfreq(taps) * taps).astype(int)
+        self.lags = np.rint(np.fft.fftfreq(taps, 1.0) * taps).astype(int)
         self.cycle = grid.sample_rate_hz / grid.carrier_hz
-        self.pitch = 1 + np.fft.fftfreq(taps) * self.cycle
+        self.pitch = 1 + np.fft.fftfreq(taps, 1.0) * self.cycle
         self.band_share = grid.delay_bins / grid.fft_len
-        self.in_band = np.abs(np.fft.fftfreq(taps)) <= self.band_share / 2
+        self.in_band = np.abs(np.fft.fftfreq(taps, 1.0)) <= self.band_share / 2
         self.snr = layout.amplitude**2 / grid.doppler_bins / layout.mean_power
 
     def spectra(

@@ -9,6 +9,7 @@ limits     The levels, widths and duties at which OTFS and coded OFDM fail.
 import argparse
 import time
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from fractions import Fraction
 from unittest import mock
@@ -19,6 +20,7 @@ from scipy.signal import resample_poly
 import gr_otfs_dse as otfs
 from gr_otfs_dse.bench.measure import fftw_timing
 from gr_otfs_dse.channel.interferer import InterferenceSource
+from gr_otfs_dse.framing.format import air_frame_len
 from gr_otfs_dse.modem import frame_job
 from gr_otfs_dse.sync import search
 from gr_otfs_dse.sync.interference.treatment import Treated
@@ -140,44 +142,48 @@ def unexcised(samples, length, reach, trigger, stride, target) -> int:
     return 0
 
 
+def frame_times(grid: otfs.Grid, frames: list[np.ndarray], is_baseline: bool) -> np.ndarray:
+    """Processor seconds for each frame but the first. The baseline has both steps switched off."""
+    with ExitStack() as patches:
+        if is_baseline:
+            patches.enter_context(mock.patch.object(frame_job, "treat", untreated))
+            patches.enter_context(mock.patch.object(search.native, "excise_stream", unexcised))
+        receiver, clock = otfs.Receiver(grid, workers=0), []
+        for samples in frames:
+            receiver.feed(samples)
+            clock.append(time.process_time())
+    return np.diff(clock)
+
+
 def cost(args: argparse.Namespace) -> None:
-    """The least of several turns, taken in rotation. The baseline has both steps switched off."""
+    """Each frame's least time in several turns, which are taken in rotation."""
     for preset in args.presets or ["paper"]:
-        grid, frames = otfs.Grid.preset(preset), args.frames or 12
+        grid, count = otfs.Grid.preset(preset), args.frames or 8
         clean, eva = (
-            np.concatenate(list(arriving(grid, frames, each)[1])) for each in (PATHS, "eva")
+            np.concatenate(list(arriving(grid, count, each)[1])) for each in (PATHS, "eva")
         )
         cases = {
             name: clean + source(each, grid)(0, len(clean))
             for name, each in interferers(grid).items()
         }
         cases = {"baseline": clean, "none": clean, **cases, "baseline, EVA": eva, "none, EVA": eva}
-        least = dict.fromkeys(["pass", *cases], np.inf)
-        for _ in range(7):
-            timing = fftw_timing(grid.fft_len, 0.03)
-            least["pass"] = min(least["pass"], timing.cpu_s / timing.samples * len(clean))
+        period = air_frame_len(grid)
+        cuts = np.arange(period + grid.prefix_len, len(clean), period)
+        turns: dict[str, list[np.ndarray]] = {name: [] for name in cases}
+        pass_s = np.inf
+        for _ in range(15):
+            timing = fftw_timing(grid.fft_len, 0.02)
+            pass_s = min(pass_s, timing.cpu_s / timing.samples * period)
             for name, samples in cases.items():
-                steps = (
-                    (untreated, unexcised)
-                    if "baseline" in name
-                    else (frame_job.treat, search.native.excise_stream)
+                turns[name].append(
+                    frame_times(grid, np.split(samples, cuts)[:-1], "baseline" in name)
                 )
-                with (
-                    mock.patch.object(frame_job, "treat", steps[0]),
-                    mock.patch.object(search.native, "excise_stream", steps[1]),
-                ):
-                    receiver = otfs.Receiver(grid, workers=0)
-                    receiver.feed(samples[: len(samples) // frames])
-                    start_s = time.process_time()
-                    receiver.feed(samples[len(samples) // frames :])
-                    spent_s = (time.process_time() - start_s) * frames / (frames - 1)
-                least[name] = min(least[name], spent_s)
-        for name in cases:
-            baseline = least["baseline, EVA" if "EVA" in name else "baseline"]
-            passes, more = least[name] / least["pass"], (least[name] - baseline) / least["pass"]
-            speed = len(clean) / grid.sample_rate_hz / least[name]
+        least = {name: np.min(times, axis=0).mean() for name, times in turns.items()}
+        for name, spent_s in least.items():
+            more_s = spent_s - least["baseline, EVA" if "EVA" in name else "baseline"]
             print(
-                f"{preset:7}{name:14}{passes:6.1f} passes, {more:+6.1f}; {speed:.2f} of real time on one core"
+                f"{preset:7}{name:14}{spent_s / pass_s:6.1f} passes, {more_s / pass_s:+6.1f}; "
+                f"{period / grid.sample_rate_hz / spent_s:.2f} of real time on one core"
             )
 
 

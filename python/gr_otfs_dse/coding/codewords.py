@@ -83,7 +83,7 @@ class Codewords:
 
     def turbo_decoder(self, frame_size: int, wanted: int) -> native.TurboDecoder:
         """For one frame, whose first `wanted` codewords hold payload. See turbo_decoder.h."""
-        code, points = self.code and self.code.native, constellation(self.modulation)
+        code, points = self.code.native if self.code else None, constellation(self.modulation)
         return native.TurboDecoder(
             code, self.cells, self._width, points, frame_size, self.info_bytes, wanted
         )

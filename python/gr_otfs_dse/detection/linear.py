@@ -57,7 +57,8 @@ def _scattered_cells(size: int) -> np.ndarray:
 class ChannelOperator(Protocol):
     """H, from sent to received [N, M] subcarriers. `response[0]` is its diagonal."""
 
-    response: ComplexArray
+    @property
+    def response(self) -> ComplexArray: ...
 
     def apply(self, sent: ComplexArray) -> ComplexArray: ...
 

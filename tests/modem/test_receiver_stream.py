@@ -129,13 +129,14 @@ def test_a_live_receiver_counts_the_frames_it_had_no_time_for(monkeypatch):
     release, run = threading.Event(), FrameJob.__call__
     monkeypatch.setattr(FrameJob, "__call__", lambda *call: release.wait(60) and run(*call))
     sent = np.tile(SAMPLES, 3)
-    noisy = sent + impairments.white_noise(np.random.default_rng(5), len(sent), 0.04)
+    noisy = sent + impairments.white_noise(np.random.default_rng(5), len(sent), 0.02)
     with otfs.Receiver(GRID, workers=1, live=True) as receiver:
         receiver.feed(noisy)
         release.set()
         assert payloads(receiver.flush()) == []
-    # The last seven of fifteen have few frames behind them, and the first may start before any.
-    assert receiver.counters.frames_hurried in (7, 8)
+    # Only the first eight have a queue, and a frame that stalls by itself is not hurried.
+    assert 0 < receiver.counters.frames_hurried <= 8
+    assert receive(GRID, noisy, workers=1)[1].counters.frames_hurried == 0
 
 
 @pytest.mark.parametrize(

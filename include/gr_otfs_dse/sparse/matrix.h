@@ -29,8 +29,8 @@ struct Alphabet {
 void solve_normal_equations(const SparseLines& rows, double regularisation, const Sample* b,
                             Sample* x);
 
-// Message passing for y = H x + noise, for H by `columns`; detection/baselines/message_passing.py gives the
-// equations. Columns without entries are left out.
+// Message passing for y = H x + noise, for H by `columns`; detection/baselines/message_passing.py
+// gives the equations. Columns without entries are left out.
 struct MessagePassing {
     float noise_variance, damping;
     int max_iterations;
@@ -38,9 +38,9 @@ struct MessagePassing {
 void pass_messages(const SparseLines& columns, const Sample* y, const Alphabet& alphabet,
                    const MessagePassing& settings, Sample* soft);
 
-// Maximal-ratio combining on [symbols, bins] delay-time samples; detection/baselines/combining.py gives the
-// equations. `start` is the first guess, `soft` comes back in the delay-Doppler domain, and where
-// `is_data` is 0 that domain holds `known`.
+// Maximal-ratio combining on [symbols, bins] delay-time samples; detection/baselines/combining.py
+// gives the equations. `start` is the first guess, `soft` comes back in the delay-Doppler domain,
+// and where `is_data` is 0 that domain holds `known`.
 struct Combining {
     size_t symbols, bins;
     const uint8_t* is_data;

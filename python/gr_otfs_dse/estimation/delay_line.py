@@ -93,7 +93,7 @@ class _DenseTaps:
         self._synthesis = synthesis[:, :, : len(taps.coefficients)]
         pulses = windowed_sinc(self.lags[:, None] - delays)
         if taps.averaged and grid.fft_len == grid.delay_bins:  # H was measured with its roll-off
-            cycles = np.fft.fftfreq(grid.fft_len)
+            cycles = np.fft.fftfreq(grid.fft_len, 1.0)
             self.lags = self.lags[abs(self.lags - delays.mean().round() + 0.5) < grid.fft_len / 2]
             spectra = np.exp(-2j * np.pi * np.outer(cycles, delays))
             pulses = np.fft.ifft(spectra, axis=0)[self.lags % grid.fft_len]

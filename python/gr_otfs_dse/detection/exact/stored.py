@@ -86,7 +86,8 @@ def delay_doppler_matrix(
     powers = power_of(spectra)
     order = np.argsort(powers)
     lost = np.cumsum(powers[order], dtype=float) / bins
-    count = int(max(np.searchsorted(lost, tolerance, "right"), len(order) - max_per_row * bins))
+    tolerated = int(np.searchsorted(lost, tolerance, "right"))
+    count = int(max(tolerated, len(order) - max_per_row * bins))
     kept = order[count:]
     _check_size(len(kept) * symbols, grid)
     link, shift = np.divmod(kept[:, None], symbols)

@@ -25,7 +25,7 @@ from gr_otfs_dse.modem import frame_job
 from gr_otfs_dse.sync import search
 from gr_otfs_dse.sync.interference.treatment import Treated
 
-SNR_DB, PACKET_BYTES = 22, 1000
+SNR_DB, PACKET_BYTES, TURNS = 22, 1000, 20
 PATHS = [otfs.Path(0.9, 0.1e-6, 300), otfs.Path(0.4j, 0.9e-6, -900)]
 PRESETS = ["paper", "narrow", "n210", "wide"]
 LEVELS_DB = [-9, -6, -3, 0, 3, 6, 10, 20, 30, 40, 50, 60, 70, 80, 90, 100]
@@ -156,7 +156,7 @@ def frame_times(grid: otfs.Grid, frames: list[np.ndarray], is_baseline: bool) ->
 
 
 def cost(args: argparse.Namespace) -> None:
-    """Each frame's least time in several turns, which are taken in rotation."""
+    """Each frame's least time in several turns, which alternate with the baseline's."""
     for preset in args.presets or ["paper"]:
         grid, count = otfs.Grid.preset(preset), args.frames or 8
         clean, eva = (
@@ -166,24 +166,23 @@ def cost(args: argparse.Namespace) -> None:
             name: clean + source(each, grid)(0, len(clean))
             for name, each in interferers(grid).items()
         }
-        cases = {"baseline": clean, "none": clean, **cases, "baseline, EVA": eva, "none, EVA": eva}
         period = air_frame_len(grid)
         cuts = np.arange(period + grid.prefix_len, len(clean), period)
-        turns: dict[str, list[np.ndarray]] = {name: [] for name in cases}
-        pass_s = np.inf
-        for _ in range(15):
-            timing = fftw_timing(grid.fft_len, 0.02)
-            pass_s = min(pass_s, timing.cpu_s / timing.samples * period)
-            for name, samples in cases.items():
-                turns[name].append(
-                    frame_times(grid, np.split(samples, cuts)[:-1], "baseline" in name)
-                )
-        least = {name: np.min(times, axis=0).mean() for name, times in turns.items()}
-        for name, spent_s in least.items():
-            more_s = spent_s - least["baseline, EVA" if "EVA" in name else "baseline"]
+        for name, samples in {"none": clean, "none, EVA": eva, **cases}.items():
+            frames, plain = (
+                np.split(x, cuts)[:-1] for x in (samples, eva if samples is eva else clean)
+            )
+            turns, pass_s = [], np.inf
+            for _ in range(TURNS):
+                timing = fftw_timing(grid.fft_len, 0.005)
+                pass_s = min(pass_s, timing.cpu_s / timing.samples * period)
+                turns.append([frame_times(grid, frames, False), frame_times(grid, plain, True)])
+            spent_s, baseline_s = np.min(turns, axis=0).mean(axis=1)
             print(
-                f"{preset:7}{name:14}{spent_s / pass_s:6.1f} passes, {more_s / pass_s:+6.1f}; "
-                f"{period / grid.sample_rate_hz / spent_s:.2f} of real time on one core"
+                f"{preset:7}{name:14}{spent_s / pass_s:6.1f} passes, "
+                f"{(spent_s - baseline_s) / pass_s:+6.1f}; "
+                f"{period / grid.sample_rate_hz / spent_s:.2f} of real time on one core",
+                flush=True,
             )
 
 

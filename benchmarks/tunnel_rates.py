@@ -57,7 +57,7 @@ def main() -> None:
     parser.add_argument("--profile", default="eva")
     parser.add_argument("--speed", type=float, default=300, help="km/h")
     parser.add_argument("--dwell", type=float, default=2, help="seconds at each SNR")
-    parser.add_argument("--frames", type=int, default=300, help="for each fixed scheme and SNR")
+    parser.add_argument("--frames", type=int, default=200, help="for each fixed scheme and SNR")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--plot", metavar="PNG")
     args = parser.parse_args()

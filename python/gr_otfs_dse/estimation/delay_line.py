@@ -20,7 +20,7 @@ from .estimate import ChannelEstimate, DenseTaps
 
 SINC_REACH, _WINDOW_SHAPE = 12, 7.6  # those of lib/channel/interpolation.cpp
 _MAX_STORED_TAPS = 1 << 23  # 64 MB. Beyond that they are worked out again for each use.
-# Taps are computed at a few nodes of each piece and interpolated. These keep the error at -70 dB.
+# Taps are computed at a few nodes of each piece and interpolated. That errs by less than -60 dB.
 _MAX_PIECE_LEN, _MAX_PIECE_CYCLES, _MAX_PIECE_DRIFT = 2048, 2.0, 0.15
 _SPARE_NODES = 9
 _MIN_PIECE_LEN = 8

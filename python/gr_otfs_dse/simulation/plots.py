@@ -8,7 +8,7 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from .._files import FileName, atomic_output
-from ..channel.profiles import SETTING_RANGES
+from ..channel.profiles import RANDOM_TAPS, SETTING_RANGES
 from ..waveform.grid import Grid
 
 if TYPE_CHECKING:
@@ -182,6 +182,8 @@ def sweep_figure(rows: Rows) -> "Figure":
         draw_curves(axes, rows, across, measure)
     fixed = [name for name in (*_CHOICES, "speed_kmh") if len({row.get(name) for row in rows}) == 1]
     fixed = [name for name in fixed if name in rows[0]]
+    if all(row.get("channel") == RANDOM_TAPS for row in rows):  # its Doppler is given in bins
+        fixed = [name for name in fixed if name != "speed_kmh"]
     figure.suptitle(", ".join(_words(rows[0], name) for name in fixed), fontsize=10)
     return figure
 

@@ -24,7 +24,7 @@ from ...waveform.transforms import isfft
 from ..linear import LinearDetector, blank_belief
 
 MAX_ITERATIONS = 50
-# By bits in a symbol; empirical. Dense alphabets' first decisions are too often wrong to trust.
+# By bits in a symbol, halved at each step and not tuned: dense alphabets' first decisions err more.
 DAMPING = {1: 1.0, 2: 1.0, 4: 0.5, 6: 0.25, 8: 0.125}
 
 

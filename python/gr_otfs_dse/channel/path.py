@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from .._checks import real_number
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
-_COMPLEX = (complex, numbers.Complex)  # the first is far quicker to ask
+_PLAIN = (complex, float, float)
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,10 @@ class Path:
     doppler_hz: float = 0.0
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.gain, _COMPLEX) and cmath.isfinite(self.gain)):
+        kinds = type(self.gain), type(self.delay_s), type(self.doppler_hz)
+        if kinds == _PLAIN and cmath.isfinite(self.gain + self.delay_s + self.doppler_hz):
+            return  # the receiver makes a dozen a frame
+        if not (isinstance(self.gain, numbers.Complex) and cmath.isfinite(self.gain)):
             raise ValueError(f"gain must be a finite complex number, not {self.gain!r}")
         object.__setattr__(self, "gain", complex(self.gain))
         object.__setattr__(self, "delay_s", real_number("delay_s", self.delay_s))

@@ -73,7 +73,12 @@ class OffGridDictionary:
         """`omp` over `strongest` and `fit`, in one native call."""
         rule = stopping_rule(observation, self.size, **settings)
         rows, residual, energy = native.pursue_paths(
-            observation, *self._shape, self._drift_per_radian, self._drift_spread, *rule
+            observation,
+            *self._shape,
+            self._drift_per_radian,
+            self._drift_spread,
+            rule.max_paths,
+            *rule[1:],
         )
         gains = np.array([complex(row[0], row[1]) for row in rows])
         return Fit(list(map(OffGridAtom._make, rows)), gains, residual, energy)

@@ -3,6 +3,7 @@
 import struct
 import zlib
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -16,6 +17,9 @@ MAX_FRAGMENTS = 0xFFFF
 _FIELDS = struct.Struct(">BBIIIH")
 _CONTINUES = 0x80
 _SCRAMBLER_OFFSETS = 4096
+
+
+_scheme = cache(Scheme)  # so that its cached properties serve every frame
 
 
 class UnknownVersion(ValueError):
@@ -64,5 +68,5 @@ def unpack_header(packed: ByteArray) -> Header | None:
     modulation, rate = flags >> 4 & 7, flags & 15
     if modulation >= len(MODULATIONS) or rate >= len(CODE_RATES) or not fragments:
         return None
-    scheme = Scheme(list(MODULATIONS)[modulation], CODE_RATES[rate])
+    scheme = _scheme(list(MODULATIONS)[modulation], CODE_RATES[rate])
     return Header(scheme, sequence, payload_bytes, first_packet, fragments, flags >= _CONTINUES)

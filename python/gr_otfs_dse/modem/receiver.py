@@ -33,7 +33,7 @@ def _job(
 ) -> FrameJob:
     """For a frame with `waiting` others behind it."""
     estimator = Estimator(method, squint=squint, track_clock=squint)
-    # From 12 rounds down to 2 as the queue fills. Two still decode all but the last 1.5 dB.
+    # From 12 rounds down to 2 as the queue fills.
     is_late = live and waiting > _UNHURRIED_BACKLOG
     max_rounds = max(2, 18 * (LIVE_BACKLOG - waiting) // LIVE_BACKLOG + 1) if is_late else None
     return FrameJob(grid, estimator, detector, keep, max_rounds, live)

@@ -121,7 +121,7 @@ class RateControl:
 
     def choose(self, snr_db: float) -> None:
         odds = self._expected_odds(snr_db)
-        self._effort = 1 + _HARD_EFFORT * (1 - self._expected_odds(snr_db - _EASY_MARGIN_DB))
+        self._effort = 1.0 + _HARD_EFFORT * (1 - self._expected_odds(snr_db - _EASY_MARGIN_DB))
         worth = self._rooms * odds / np.maximum(1, self._easy_work * self._effort / _BUSY_SHARE)
         self.best = int(worth.argmax()) if odds[0] > 0.5 else 0
         promise = worth[self.best + 1 : self.best + 2] / worth[self.best]

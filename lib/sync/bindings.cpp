@@ -3,6 +3,7 @@
 
 #include "gr_otfs_dse/sync/continuation.h"
 #include "gr_otfs_dse/sync/excision.h"
+#include "gr_otfs_dse/sync/notch.h"
 #include "gr_otfs_dse/sync/sample_stream.h"
 #include "gr_otfs_dse/sync/synchronisation.h"
 
@@ -59,9 +60,7 @@ Excision checked_excision(const Samples& samples, int length, int reach, float t
     require_shape(samples, {kAny}, "samples");
     require(length > 0 && length % kPair == 0, "length must be a multiple of 16");
     require(reach > 0 && reach <= length / kPair, "reach must fit a block");
-    require(stride > 0 && samples.size() > length &&
-                (samples.size() - length) % (int64_t{stride} * length / 2) == 0,
-            "samples must be one block and whole strides");
+    require(stride > 0, "stride must be positive");
     return {static_cast<size_t>(length), static_cast<size_t>(reach), trigger,
             static_cast<size_t>(stride)};
 }
@@ -76,29 +75,34 @@ void bind_excision(py::module_& module) {
     module.def("excise_stream", [](const Samples& samples, int length, int reach, float trigger,
                                    int stride, py::array target) {
         const Excision settings = checked_excision(samples, length, reach, trigger, stride);
+        require(samples.size() > length &&
+                    (samples.size() - length) % (int64_t{stride} * length / 2) == 0,
+                "samples must be one block and whole strides");
         Sample* output = writable_samples(target, "target");
         require_shape(target, {samples.size() - length}, "target");
+        const Excerpt input{samples.data() + length / 2, static_cast<size_t>(target.size()),
+                            settings.length / 2};
         size_t changed = 0;
-        run(samples.size(),
-            [&] { changed = excise(settings, samples.data(), samples.size(), output, nullptr); });
+        run(samples.size(), [&] { changed = excise(settings, input, output, nullptr); });
         return changed;
     });
     module.def("excise_frame", [](const Samples& samples, int length, int reach, float trigger,
                                   int symbols, int symbol_len, int prefix_len) {
         const Excision settings = checked_excision(samples, length, reach, trigger, 2);
         require(symbols > 0 && 0 <= prefix_len && prefix_len < symbol_len &&
-                    int64_t{symbols} * symbol_len <= samples.size() - length,
+                    int64_t{symbols} * symbol_len <= samples.size(),
                 "the symbols must lie among the samples");
+        const Excerpt input{samples.data(), static_cast<size_t>(samples.size()), 0};
         auto lost = zeros({symbols, length}), bins = zeros({length}),
-             blocks = zeros({2 * samples.size() / length - 1});
+             blocks = zeros({static_cast<py::ssize_t>(excised_blocks(settings, input.count))});
         const ExcisionRecord record{static_cast<size_t>(symbols),
                                     static_cast<size_t>(symbol_len),
                                     static_cast<size_t>(prefix_len),
                                     lost.mutable_data(),
                                     bins.mutable_data(),
                                     blocks.mutable_data()};
-        auto kept = filled<Sample>({samples.size() - length}, samples.size(), [&](Sample* output) {
-            excise(settings, samples.data(), samples.size(), output, &record);
+        auto kept = filled<Sample>({samples.size()}, samples.size(), [&](Sample* output) {
+            excise(settings, input, output, &record);
         });
         return py::make_tuple(kept, lost, bins, blocks);
     });
@@ -162,11 +166,59 @@ void bind_excision(py::module_& module) {
     module.attr("TILE_SUBCARRIERS") = kTileSubcarriers;
 }
 
+void bind_notch(py::module_& module) {
+    module.def(
+        "find_steady",
+        [](const Samples& samples, const Array<int64_t>& starts, size_t length, size_t band_bins,
+           size_t margin, float in_band, float outside, size_t most) -> py::object {
+            require_shape(samples, {kAny}, "samples");
+            require_shape(starts, {kAny}, "starts");
+            const size_t count = samples.size();
+            require(2 <= band_bins && band_bins <= length && length <= count && margin <= length,
+                    "the band must fit a block, and a block the samples");
+            for (py::ssize_t i = 0; i < starts.size(); ++i)
+                require(static_cast<size_t>(starts.data()[i]) <= count - length,
+                        "blocks must lie among the samples");
+            const SteadyTest test{length, band_bins, margin, in_band, outside, most};
+            bool is_any = false;
+            py::object density = filled<float>(
+                {static_cast<py::ssize_t>(length)}, starts.size() * length, [&](float* output) {
+                    is_any =
+                        find_steady(test, samples.data(), starts.data(), starts.size(), output);
+                });
+            return is_any ? density : py::none();
+        });
+    module.def("design_notch", [](const Array<float>& density, int size) {
+        require_shape(density, {kAny}, "density");
+        require(size > 0 && density.size() % 2 == 0 && size <= density.size() / 2,
+                "density must be even in length, and at least twice size");
+        Array<float> seen(size);
+        float* response = seen.mutable_data();
+        auto taps = filled<Sample>({density.size()}, density.size(), [&](Sample* output) {
+            design_notch(density.data(), density.size(), size, output, response);
+        });
+        return py::make_tuple(taps, seen);
+    });
+    module.def("convolve", [](const Samples& before, const Samples& samples, const Samples& after,
+                              const Samples& taps) {
+        require_shape(samples, {kAny}, "samples");
+        require_shape(before, {kAny}, "before");
+        require_shape(after, {before.size()}, "after");
+        require_shape(taps, {2 * before.size()}, "taps");
+        const ContinuedSamples input{before.data(), samples.data(), after.data(),
+                                     static_cast<size_t>(samples.size())};
+        return filled<Sample>({samples.size()}, 4 * samples.size(), [&](Sample* output) {
+            convolve(input, taps.data(), taps.size(), output);
+        });
+    });
+}
+
 }  // namespace
 }  // namespace otfs
 
 PYBIND11_MODULE(sync, module) {
     otfs::bind_sample_stream(module);
     otfs::bind_excision(module);
+    otfs::bind_notch(module);
     otfs::bind_synchronisation(module);
 }

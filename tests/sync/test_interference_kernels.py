@@ -24,10 +24,8 @@ def run_gains(powers, median, trigger):
     return np.where(np.isin(runs, runs[powers > trigger * median]), median / powers, 1)
 
 
-def test_excision(instruction_set):
-    length, half = 128, 64
-    x = noise(0, 9 * length) + 30 * np.exp(1.1j * np.arange(9 * length), dtype=np.complex64)
-    hann = np.hanning(length + 1)[:-1]
+def excised(x, length):
+    half, hann = length // 2, np.hanning(length + 1)[:-1]
     expected, gains = x.astype(complex), []
     for first in range(0, len(x) - half, half):
         spectrum = np.fft.fftshift(np.fft.fft(x[first : first + length] * hann))
@@ -38,13 +36,63 @@ def test_excision(instruction_set):
         gains.append(run_gains(uniform_filter1d(powers, 5, mode="wrap"), median, 10))
         removed = np.fft.ifft(np.fft.ifftshift(spectrum * (1 - gains[-1])))
         expected[first : first + length] -= removed * hann / (hann**2 + (1 - hann) ** 2)
-    streamed = np.empty(8 * length, np.complex64)
-    assert native.excise_stream(x, length, 8, 10, 4, streamed) == 17
-    np.testing.assert_allclose(streamed, expected[half:-half], atol=1e-3)
-    kept, lost, by_bin, by_block = native.excise_frame(x, length, 8, 10, 16, half, 0)
-    np.testing.assert_allclose(kept, streamed, atol=1e-4)
-    np.testing.assert_allclose(lost, 1 - (np.array(gains[1:]) + gains[:-1]) / 2, atol=1e-4)
-    assert by_bin.sum() == pytest.approx(by_block.sum()) == pytest.approx(900 * 17 * half, rel=0.03)
+    return expected[half:-half], np.array(gains)
+
+
+def beside_a_tone(count):
+    return noise(0, count) + (30 * np.exp(1.1j * np.arange(count))).astype(np.complex64)
+
+
+@pytest.mark.parametrize("length", [128, 112])
+def test_excision_of_a_stream(length, instruction_set):
+    x, streamed = beside_a_tone(41 * length), np.empty(40 * length, np.complex64)
+    assert native.excise_stream(x, length, length // 16, 10, 4, streamed) == 81
+    np.testing.assert_allclose(streamed, excised(x, length)[0], atol=1e-3)
+    part = np.empty(6 * length, np.complex64)
+    native.excise_stream(x[2 * length : 9 * length], length, length // 16, 10, 4, part)
+    np.testing.assert_array_equal(part, streamed[2 * length : 8 * length])
+
+
+def test_excision_of_a_frame(instruction_set):
+    length, half = 128, 64
+    x = beside_a_tone(40 * length - 20)
+    expected, gains = excised(np.pad(x, (half, half + 20)), length)
+    kept, lost, by_bin, by_block = native.excise_frame(x, length, 8, 10, 79, half, 0)
+    np.testing.assert_allclose(kept, expected[:-20], atol=1e-3)
+    np.testing.assert_allclose(lost, 1 - (gains[1:-1] + gains[:-2]) / 2, atol=1e-4)
+    assert by_bin.sum() == pytest.approx(by_block.sum(), rel=1e-5)
+    assert by_bin.sum() == pytest.approx(900 * len(x), rel=0.03)
+
+
+def test_steady_bins(instruction_set):
+    x, starts = beside_a_tone(3000), np.array([0, 300, 900, 1700, 2744])
+    blocks = x[starts[:, None] + np.arange(256)] * np.hanning(257)[:-1]
+    powers = np.abs(np.fft.fft(blocks)) ** 2
+    probes = np.arange(-63, 64)
+    limits = np.where(np.abs(np.fft.fftfreq(256, 1 / 256) + 0.5) < 68, 6, 1.5)
+    is_steady = (powers > limits * np.median(powers[:, probes], 1)[:, None]).sum(0) > 3
+    signal = upper_median(powers[:, probes[~is_steady[probes]]].ravel()) / np.log(2)
+    is_steady |= np.roll(is_steady, 1) & np.roll(is_steady, -1)
+    density = native.find_steady(x, starts, 256, 128, 4, 6, 1.5, 3)
+    np.testing.assert_allclose(density, is_steady * powers.mean(0) / signal, rtol=1e-3)
+    assert native.find_steady(noise(1, 3000), starts, 256, 128, 4, 6, 6, 3) is None
+
+
+@pytest.mark.parametrize(("length", "count"), [(90, 5003), (600, 100), (1024, 20000)])
+def test_notch(length, count, instruction_set):
+    density, half, size = np.zeros(length, np.float32), length // 2, length // 3
+    density[10:17] = 5
+    taps, seen = native.design_notch(density, size)
+    expected = np.fft.fftshift(np.fft.ifft(density == 0)) * np.hanning(length + 1)[:-1]
+    np.testing.assert_allclose(np.fft.fftshift(taps), expected, atol=1e-6)
+    lags = np.arange(-half, half)
+    turns = np.exp(-2j * np.pi * np.outer(np.arange(size), lags) / size)
+    np.testing.assert_allclose(
+        seen, turns @ (expected * np.maximum(1 - np.abs(lags) / size, 0)), atol=1e-5
+    )
+    x = noise(6, count + length)
+    filtered = native.convolve(x[:half], x[half:-half], x[-half:], taps)
+    np.testing.assert_allclose(filtered, np.convolve(x, expected)[length:][:count], atol=1e-5)
 
 
 def test_nearly_all_white_noise_passes_bit_for_bit(instruction_set):

@@ -20,21 +20,33 @@ struct Excision {
     size_t stride;  // from one block that is always looked at to the next, in half blocks
 };
 
+// `margin` more samples can be read on each side; beyond those there is silence.
+struct Excerpt {
+    const Sample* samples;
+    size_t count, margin;
+};
+
+// Whole strides of them cover `count` samples.
+inline size_t excised_blocks(const Excision& settings, size_t count) {
+    const size_t step = settings.stride * settings.length / 2;
+    return (count + step - 1) / step * settings.stride + 1;
+}
+
 // Where a frame's symbols lie among the output's samples, and what was taken from them.
 struct ExcisionRecord {
     size_t symbols, symbol_len, prefix_len;
     float* lost;            // [symbols, length]: 1 - gain, averaged over the symbol
     float* bin_energies;    // [length]: what was removed
-    float* block_energies;  // [2 count / length - 1]
+    float* block_energies;  // [excised_blocks]
 };
 
 // Short-time Fourier excision, with Hann blocks that overlap by half. P is the mean of 5 bins, and
 // the median is that of the occupied band's groups. A block needs work if one group passes the
 // trigger, or the mean outside the band passes twice the median. Other blocks are looked at only
 // between two of the stride's of which one needed work. Samples that none touches pass bit for bit.
-// `count` is one block and whole strides; `output` gets all but the first and last half block.
+// Block i is centred on sample i length / 2. `output` is as long as `input`.
 // `record` may be null, and must be zeroed. Returns the number of blocks that were changed.
-size_t excise(const Excision& settings, const Sample* input, size_t count, Sample* output,
+size_t excise(const Excision& settings, const Excerpt& input, Sample* output,
               const ExcisionRecord* record);
 
 // Blanking, in place. For each whole chunk, `powers` gets P, the mean power of that chunk and half

@@ -52,16 +52,6 @@ void predict(const std::complex<double>* correlation, size_t order, const Sample
     }
 }
 
-void scale(const Sample* input, const float* factors, size_t count, Sample* output) {
-    const float* x = reinterpret_cast<const float*>(input);
-    float* y = reinterpret_cast<float*>(output);
-#pragma omp simd
-    for (size_t i = 0; i < count; ++i) {
-        y[2 * i] = x[2 * i] * factors[i];
-        y[2 * i + 1] = x[2 * i + 1] * factors[i];
-    }
-}
-
 // Calls `visit(i, place)` for a span of `width` in the DFT's order, around `centre` of `length`.
 template <typename Visit>
 void over_span(size_t width, size_t centre, size_t length, Visit visit) {

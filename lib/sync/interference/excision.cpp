@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <numeric>
 #include <vector>
 
 #include "gr_otfs_dse/common/statistics.h"
@@ -13,6 +14,7 @@
 #include <hwy/highway.h>
 
 #include "sync/interference/powers-inl.h"
+#include "waveform/lane_fft-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace otfs::HWY_NAMESPACE {
@@ -20,16 +22,16 @@ namespace otfs::HWY_NAMESPACE {
 // A radio's DC offset is removed later, and should not make every block need work.
 constexpr float kDcDiscount = 1.f / 30;
 
-// Each value twice, for the real and the imaginary part.
 struct Windows {
-    explicit Windows(size_t length) : analysis(2 * length), synthesis(2 * length) {
-        for (size_t i = 0; i < 2 * length; ++i) {
-            const double hann = 0.5 - 0.5 * std::cos(2 * kPi * (i / 2) / length);
+    explicit Windows(size_t length) : analysis(length), synthesis(2 * length) {
+        for (size_t i = 0; i < length; ++i) {
+            const double hann = 0.5 - 0.5 * std::cos(2 * kPi * i / length);
             analysis[i] = hann / length;
-            synthesis[i] = hann / (hann * hann + (1 - hann) * (1 - hann));
+            synthesis[2 * i] = synthesis[2 * i + 1] =
+                hann / (hann * hann + (1 - hann) * (1 - hann));
         }
     }
-    std::vector<float> analysis, synthesis;
+    std::vector<float> analysis, synthesis;  // the second for real and imaginary parts
 };
 
 const Windows& windows_for(size_t length) {
@@ -37,98 +39,103 @@ const Windows& windows_for(size_t length) {
     return known.try_emplace(length, length).first->second;
 }
 
-// One block's spectrum. Its powers and gains are in ascending frequency.
-class Block {
+// A view of one real value in each lane, at each of many points.
+struct Levels {
+    HWY_INLINE Reals operator[](ptrdiff_t i) const { return hn::Load(df, from(i).values); }
+    HWY_INLINE void set(ptrdiff_t i, Reals value) const { hn::Store(value, df, from(i).values); }
+    HWY_INLINE Levels from(ptrdiff_t i) const { return {values + i * ptrdiff_t{kLanes}}; }
+    float* values;
+};
+
+// The spectra of several blocks, one in each lane. Their levels are in ascending frequency.
+class Blocks {
 public:
-    explicit Block(const Excision& settings)
+    explicit Blocks(const Excision& settings)
         : settings_(settings),
           length_(settings.length),
           windows_(windows_for(length_)),
-          forward_(length_, false),
-          inverse_(length_, true),
-          time_(length_),
-          spectrum_(length_),
-          powers_(length_ + 4),
-          smooth_(length_),
-          gains_(length_),
-          groups_(length_ / kGroupBins) {}
-
-    bool needs_work(const Sample* samples) {
-        const float *x = reinterpret_cast<const float*>(samples), *hann = windows_.analysis.data();
-        float *windowed = time_.floats(), *powers = powers_.data() + 2;
-#pragma omp simd
-        for (size_t i = 0; i < 2 * length_; ++i) windowed[i] = x[i] * hann[i];
-        forward_(time_, spectrum_);
-        const size_t half = length_ / 2, count = groups_.size(), reach = settings_.reach;
-        write_powers(spectrum_.data() + half, half, powers);
-        write_powers(spectrum_.data(), half, powers + half);
-        add_eights(powers, count, smooth_.data(), groups_.data());
-        float *groups = groups_.data(), *band = groups + count / 2 - reach;
-        groups[count / 2 - 1] -= (1 - kDcDiscount) * powers[half - 1];
-        groups[count / 2] -= (1 - kDcDiscount) * (powers[half] + powers[half + 1]);
-        float highest = 0, outside = 0;
-#pragma omp simd reduction(max : highest)
-        for (size_t i = 0; i < count; ++i) highest = highest > groups[i] ? highest : groups[i];
-        const size_t guard = count / 2 - reach;
-#pragma omp simd reduction(+ : outside)
-        for (size_t i = 0; i < guard; ++i) outside += groups[i] + band[2 * reach + i];
-        // Few groups outside make their mean too unsteady to judge by.
-        outside = guard >= 3 ? outside / (2 * guard * kRunFloor) : 0;
-        // Counting what lies below the level that would trigger saves finding the median.
-        const float level = std::max(highest / settings_.trigger, outside);
-        int below = 0;
-#pragma omp simd reduction(+ : below)
-        for (size_t i = 0; i < 2 * reach; ++i) below += band[i] < level;
-        is_loud_outside_ = outside >= level;
-        return static_cast<size_t>(below) > reach;
+          fft_(length_),
+          tiles_(3, length_ + 2),
+          spectrum_(tiles_[0]),
+          powers_(Levels{tiles_[1].re}.from(2)),
+          groups_(powers_.from(length_ + 2)),
+          losses_{tiles_[2].re},
+          peaks_(losses_.from(length_)),
+          rows_(kLanes * length_),
+          in_order_(length_),
+          ascending_(length_) {
+        std::iota(in_order_.begin(), in_order_.end(), 0);
+        const auto& places = fft_.plan.places;
+        std::rotate_copy(places.begin(), places.begin() + length_ / 2, places.end(),
+                         ascending_.begin());
     }
 
-    // Takes what stands out off `first` and `second`, this block's halves; either may be null.
-    void subtract(Sample* first, Sample* second) {
-        const size_t half = length_ / 2, reach = settings_.reach;
-        float *powers = powers_.data(), *smooth = smooth_.data(), *gains = gains_.data();
-        const float* band = groups_.data() + groups_.size() / 2 - reach;
-        const float median = rough_median(band, 2 * reach, 64) / kGroupBins;
-        std::copy_n(powers + length_, 2, powers);
-        std::copy_n(powers + 2, 2, powers + length_ + 2);
-#pragma omp simd
-        for (size_t i = 0; i < length_; ++i) {
-            smooth[i] =
-                (powers[i] + powers[i + 1] + powers[i + 2] + powers[i + 3] + powers[i + 4]) / 5;
-            gains[i] = 1;
-        }
-        turn_down_runs(smooth, length_, median, settings_.trigger * median, gains);
-        if (is_loud_outside_) {
-            const size_t guard = half - reach * kGroupBins;
-            for (const size_t start : {size_t{0}, length_ - guard})
-                turn_down_runs(smooth + start, guard, median, 0, gains + start);
-        }
-        for (const size_t start : {size_t{0}, half}) {
-            float* z = spectrum_.floats() + 2 * (half - start);
-#pragma omp simd
-            for (size_t i = 0; i < half; ++i) {
-                z[2 * i] *= 1 - gains[start + i];
-                z[2 * i + 1] *= 1 - gains[start + i];
+    // Block `index` is centred on sample index * length / 2 of `input`. `is_loud` [kLanes] gets
+    // whether each of the `count` needs work.
+    void look(const Excerpt& input, const size_t* indices, size_t count, bool* is_loud) {
+        load(input, indices, count);
+        fft_.to_places(spectrum_);
+        const size_t half = length_ / 2, groups = length_ / kGroupBins, reach = settings_.reach;
+        for (size_t group = 0; group < groups; ++group) {
+            Reals sum = all(0);
+            for (size_t i = group * kGroupBins; i < (group + 1) * kGroupBins; ++i) {
+                const Reals value = power(spectrum_[ascending_[i]]);
+                powers_.set(i, value);
+                sum += i + 1 - half < 3 ? value * all(kDcDiscount) : value;
             }
+            groups_.set(group, sum);
         }
-        inverse_(spectrum_, time_);
-        for (const size_t start : {size_t{0}, length_}) {
-            float* y = reinterpret_cast<float*>(start ? second : first);
-            const float *z = time_.floats() + start, *dual = windows_.synthesis.data() + start;
-            if (!y) continue;
-#pragma omp simd
-            for (size_t i = 0; i < length_; ++i) y[i] -= z[i] * dual[i];
-        }
+        const size_t guard = groups / 2 - reach;
+        const Levels band = groups_.from(guard);
+        Reals highest = all(0), outside = all(0), below = all(0);
+        for (size_t i = 0; i < groups; ++i) highest = Max(highest, groups_[i]);
+        for (size_t i = 0; i < guard; ++i) outside += groups_[i] + band[2 * reach + i];
+        // Few groups outside make their mean too unsteady to judge by.
+        outside *= all(guard >= 3 ? 1 / (2 * guard * kRunFloor) : 0);
+        // Counting what lies below the level that would trigger saves finding the median.
+        const Reals level = Max(highest / all(settings_.trigger), outside);
+        for (size_t i = 0; i < 2 * reach; ++i) below += IfThenElseZero(band[i] < level, all(1));
+        StoreU(IfThenElseZero(outside >= level, all(1)), df, is_loud_outside_);
+        float counts[kLanes];
+        StoreU(below, df, counts);
+        for (size_t lane = 0; lane < kLanes; ++lane) is_loud[lane] = counts[lane] > reach;
     }
 
-    void note(size_t index, const ExcisionRecord& record) const {
-        const float *gains = gains_.data(), *powers = powers_.data() + 2;
+    // Finds what stands out of each block, for `subtract`.
+    void isolate() {
+        find_losses();
+        for (size_t i = 0; i < length_; ++i)
+            spectrum_.set(ascending_[i], scaled(losses_[i], spectrum_[ascending_[i]]));
+        fft_.from_places(spectrum_.swapped());
+        RowGroup(0, kLanes, length_).store(spectrum_, in_order_, 1, rows_.data());
+    }
+
+    void subtract(size_t lane, size_t index, Sample* output, size_t count) const {
+        const size_t half = length_ / 2, skipped = index ? 0 : half;
+        const size_t first = index * half + skipped - half;
+        if (first >= count) return;
+        const size_t used = std::min(length_ - skipped, count - first);
+        float* y = reinterpret_cast<float*>(output + first);
+        const float* z = rows_.floats() + 2 * (lane * length_ + skipped);
+        const float* dual = windows_.synthesis.data() + 2 * skipped;
+#pragma omp simd
+        for (size_t i = 0; i < 2 * used; ++i) y[i] -= z[i] * dual[i];
+    }
+
+    // Puts each block's losses and powers in a row, for `note`; `subtract` must be done.
+    void tabulate() {
+        for (size_t i = 0; i < length_; ++i) spectrum_.set(i, {losses_[i], powers_[i]});
+        RowGroup(0, kLanes, length_).store(spectrum_, in_order_, 1, rows_.data());
+    }
+
+    void note(size_t lane, size_t index, const ExcisionRecord& record) const {
+        const float* pairs = rows_.floats() + 2 * lane * length_;
         const float scale = length_ / 2 * 8.f / 3;  // a hop's samples, over Hann's mean square
-        float total = 0;
+        float total = 0, *energies = record.bin_energies;
 #pragma omp simd reduction(+ : total)
         for (size_t i = 0; i < length_; ++i) {
-            const float energy = powers[i] * (1 - gains[i]) * scale;
-            record.bin_energies[i] += energy;
+            const float energy = pairs[2 * i] * pairs[2 * i + 1] * scale;
+            energies[i] += energy;
             total += energy;
         }
         record.block_energies[index] = total;
@@ -143,43 +150,132 @@ public:
                 (record.symbol_len - record.prefix_len);
             float* lost = record.lost + n * length_;
 #pragma omp simd
-            for (size_t i = 0; i < length_; ++i) lost[i] += share * (1 - gains[i]);
+            for (size_t i = 0; i < length_; ++i) lost[i] += share * pairs[2 * i];
         }
     }
 
 private:
+    void load(const Excerpt& input, const size_t* indices, size_t count) {
+        const ptrdiff_t length = length_, end = input.count + input.margin;
+        const float* sources[kLanes];
+        for (size_t lane = 0; lane < kLanes; ++lane) {
+            if (lane >= count) {
+                sources[lane] = sources[0];
+                continue;
+            }
+            const ptrdiff_t first = indices[lane] * length / 2 - length / 2;
+            const ptrdiff_t from = std::max(first, -static_cast<ptrdiff_t>(input.margin));
+            const ptrdiff_t to = std::min(first + length, end);
+            Sample* padded = rows_.data() + lane * length;
+            if (to - from < length) std::fill_n(padded, length, Sample());
+            if (to - from < length && from < to)
+                std::copy_n(input.samples + from, to - from, padded + (from - first));
+            sources[lane] =
+                reinterpret_cast<const float*>(to - from < length ? padded : input.samples + first);
+        }
+        const float* hann = windows_.analysis.data();
+        const Tile tile = spectrum_;
+        for (ptrdiff_t m = 0; kLanes == 1 && m < length; ++m)
+            tile.set(m, {all(sources[0][2 * m] * hann[m]), all(sources[0][2 * m + 1] * hann[m])});
+        for (ptrdiff_t m = 0; kLanes > 1 && m < length; m += kLanes / 2) {
+            Reals parts[kLanes];
+#pragma GCC unroll 16
+            for (size_t i = 0; i < kLanes; ++i) parts[i] = hn::LoadU(df, sources[i] + 2 * m);
+            transpose(parts);
+#pragma GCC unroll 8
+            for (size_t i = 0; i + 1 < kLanes; i += 2)
+                tile.set(m + i / 2, scaled(all(hann[m + i / 2]), {parts[i], parts[i + 1]}));
+        }
+    }
+
+    // As `rough_median`, of the band's groups; for one bin.
+    Reals band_median() const {
+        constexpr size_t kMost = 64;
+        const size_t count = 2 * settings_.reach, used = std::min(count, kMost);
+        const Levels band = groups_.from(length_ / kGroupBins / 2 - settings_.reach);
+        Reals some[kMost], median = all(INFINITY);
+        for (size_t i = 0; i < used; ++i) some[i] = band[i * count / used];
+        for (size_t i = 0; i < used; ++i) {
+            Reals rank = all(0);
+            for (size_t k = 0; k < used; ++k) rank += IfThenElseZero(some[k] <= some[i], all(1));
+            median = IfThenElse(rank > all(used / 2), Min(median, some[i]), median);
+        }
+        return median / all(kGroupBins);
+    }
+
+    // 1 - gain. A run is marked from its peak upwards on one sweep, and downwards on the next.
+    void find_losses() const {
+        const ptrdiff_t length = length_, guard = length / 2 - settings_.reach * kGroupBins;
+        const Levels powers = powers_, losses = losses_, peaks = peaks_;
+        for (const ptrdiff_t i : {0, 1})
+            powers.set(i - 2, powers[length + i - 2]), powers.set(length + i, powers[i]);
+        const Reals median = band_median() * all(5), floor = median * all(kRunFloor);  // of 5 bins
+        const Reals least = Max(median * all(settings_.trigger), floor);
+        const auto is_loud_outside = LoadU(df, is_loud_outside_) > all(0);
+        auto is_in_run = FirstN(df, 0);
+        for (ptrdiff_t i = 0; i < length; ++i) {
+            const Reals sum =
+                powers[i - 2] + powers[i - 1] + powers[i] + powers[i + 1] + powers[i + 2];
+            is_in_run = And(Or(is_in_run, sum > least), sum > floor);
+            losses.set(i, sum);
+            peaks.set(i, IfThenElseZero(is_in_run, sum));
+        }
+        is_in_run = FirstN(df, 0);
+        for (ptrdiff_t i = length; i--;) {
+            const Reals sum = losses[i];
+            is_in_run = And(Or(is_in_run, peaks[i] > all(0)), sum > floor);
+            const bool is_outside = i < guard || i >= length - guard;
+            const auto is_cut =
+                is_outside ? Or(is_in_run, And(is_loud_outside, sum > floor)) : is_in_run;
+            losses.set(i, IfThenElseZero(is_cut, all(1) - median / sum));
+        }
+    }
+
     const Excision settings_;
     const size_t length_;
     const Windows& windows_;
-    const Fft forward_, inverse_;
-    const FftBuffer time_, spectrum_;
-    std::vector<float> powers_, smooth_, gains_, groups_;
-    bool is_loud_outside_ = false;
+    const LaneFft fft_;
+    const Tiles tiles_;
+    const Tile spectrum_;
+    const Levels powers_, groups_, losses_, peaks_;
+    const FftBuffer rows_;
+    std::vector<uint32_t> in_order_, ascending_;  // places in a tile
+    float is_loud_outside_[kLanes];
 };
 
-size_t excise(const Excision& settings, const Sample* input, size_t count, Sample* output,
+size_t excise(const Excision& settings, const Excerpt& input, Sample* output,
               const ExcisionRecord* record) {
-    const size_t hop = settings.length / 2, blocks = count / hop - 1;
-    std::copy_n(input + hop, count - 2 * hop, output);
-    Block block(settings);
-    size_t changed = 0;
-    const auto treat = [&](size_t index) {
-        if (!block.needs_work(input + index * hop)) return false;
-        block.subtract(index ? output + (index - 1) * hop : nullptr,
-                       index + 1 < blocks ? output + index * hop : nullptr);
-        if (record) block.note(index, *record);
-        ++changed;
-        return true;
+    const size_t blocks = excised_blocks(settings, input.count), stride = settings.stride;
+    std::copy_n(input.samples, input.count, output);
+    Blocks batch(settings);
+    std::vector<char> is_changed(blocks);
+    const auto treat = [&](const std::vector<size_t>& indices) {
+        for (size_t first = 0; first < indices.size(); first += kLanes) {
+            const size_t count = std::min(kLanes, indices.size() - first), *some = &indices[first];
+            bool is_loud[kLanes];
+            batch.look(input, some, count, is_loud);
+            if (!std::count(is_loud, is_loud + count, true)) continue;
+            batch.isolate();
+            for (size_t lane = 0; lane < count; ++lane) {
+                is_changed[some[lane]] = is_loud[lane];
+                if (is_loud[lane]) batch.subtract(lane, some[lane], output, input.count);
+            }
+            if (record) batch.tabulate();
+            for (size_t lane = 0; record && lane < count; ++lane) {
+                if (is_loud[lane]) batch.note(lane, some[lane], *record);
+            }
+        }
     };
     // Every sample meets its two blocks in the same order, wherever the stream was cut.
-    bool before = false;
-    for (size_t index = 0; index < blocks; index += settings.stride) {
-        const bool now = treat(index);
-        for (size_t back = 1; index && back < settings.stride && (before || now); ++back)
-            treat(index - back);
-        before = now;
+    std::vector<size_t> always, between;
+    for (size_t index = 0; index < blocks; index += stride) always.push_back(index);
+    treat(always);
+    for (size_t index = 0; index + stride < blocks; index += stride) {
+        for (size_t i = 1; i < stride && (is_changed[index] || is_changed[index + stride]); ++i)
+            between.push_back(index + i);
     }
-    return changed;
+    treat(between);
+    return std::count(is_changed.begin(), is_changed.end(), true);
 }
 
 }  // namespace otfs::HWY_NAMESPACE
@@ -190,9 +286,9 @@ namespace otfs {
 
 HWY_EXPORT(excise);
 
-size_t excise(const Excision& settings, const Sample* input, size_t count, Sample* output,
+size_t excise(const Excision& settings, const Excerpt& input, Sample* output,
               const ExcisionRecord* record) {
-    return HWY_DYNAMIC_DISPATCH(excise)(settings, input, count, output, record);
+    return HWY_DYNAMIC_DISPATCH(excise)(settings, input, output, record);
 }
 
 }  // namespace otfs

@@ -19,6 +19,16 @@ inline void write_powers(const Sample* samples, size_t count, float* HWY_RESTRIC
         powers[i] = z[2 * i] * z[2 * i] + z[2 * i + 1] * z[2 * i + 1];
 }
 
+inline void scale(const Sample* input, const float* factors, size_t count, Sample* output) {
+    const float* x = reinterpret_cast<const float*>(input);
+    float* y = reinterpret_cast<float*>(output);
+#pragma omp simd
+    for (size_t i = 0; i < count; ++i) {
+        y[2 * i] = x[2 * i] * factors[i];
+        y[2 * i + 1] = x[2 * i + 1] * factors[i];
+    }
+}
+
 inline void add_pairs(const float* HWY_RESTRICT values, size_t pairs, float* HWY_RESTRICT sums) {
 #pragma omp simd
     for (size_t i = 0; i < pairs; ++i) sums[i] = values[2 * i] + values[2 * i + 1];

@@ -50,12 +50,8 @@ def remove_interference(samples: ComplexArray, grid: Grid, is_faint: bool = Fals
 
     length, reach = block_shape(grid)
     share = _FAINT_SHARE if is_faint else 1
-    margin = np.zeros(length // 2, np.complex64)
-    padded = np.concatenate(
-        [margin, samples, np.zeros(-len(samples) % length, np.complex64), margin]
-    )
     cleaned, lost, by_bin, by_block = native.excise_frame(
-        padded,
+        samples,
         length,
         reach,
         share * _BLOCK_TRIGGER,
@@ -63,7 +59,6 @@ def remove_interference(samples: ComplexArray, grid: Grid, is_faint: bool = Fals
         grid.symbol_len,
         grid.prefix_len,
     )
-    cleaned = cleaned[: len(samples)]
     if by_block.any():  # where a hop starts and stops, excision leaves a click
         share = _FAINT_SHARE
     powers, gains = native.blank_bursts(cleaned, share * BURST_TRIGGER + _pilot_allowance(grid))

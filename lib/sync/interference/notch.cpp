@@ -1,0 +1,235 @@
+#include "gr_otfs_dse/sync/notch.h"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <vector>
+
+#include "gr_otfs_dse/common/targets.h"
+#include "gr_otfs_dse/sync/excision.h"
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "sync/interference/notch.cpp"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+#include "sync/interference/powers-inl.h"
+#include "waveform/lane_fft-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace otfs::HWY_NAMESPACE {
+
+constexpr size_t kProbes = 127;         // bins across the band, for its median
+constexpr size_t kFiltersPerBlock = 4;  // of fast convolution, at least
+
+const float* hann(size_t length) {
+    thread_local std::map<size_t, std::vector<float>> known;
+    std::vector<float>& window = known[length];
+    while (window.size() < length)
+        window.push_back(0.5 - 0.5 * std::cos(2 * kPi * window.size() / length));
+    return window.data();
+}
+
+bool find_steady(const SteadyTest& test, const Sample* samples, const int64_t* starts,
+                 size_t blocks, float* density) {
+    const size_t length = test.length, half = test.band_bins / 2, edge = half + test.margin;
+    size_t probes[kProbes];
+    for (size_t i = 0; i < kProbes; ++i) {
+        const ptrdiff_t side = kProbes / 2;
+        const ptrdiff_t bin = static_cast<ptrdiff_t>((half - 1) * (i - side)) / side;
+        probes[i] = (bin + length) % length;
+    }
+    const Fft forward(length, false);
+    const FftBuffer windowed(length), spectrum(length);
+    std::vector<float> limits(length, test.in_band), counts(length), probed(blocks * kProbes);
+    if (2 * edge < length) std::fill(limits.begin() + edge, limits.end() - edge, test.outside);
+    std::fill_n(density, length, 0.f);
+    for (size_t block = 0; block < blocks; ++block) {
+        scale(samples + starts[block], hann(length), length, windowed.data());
+        forward(windowed, spectrum);
+        float *powers = windowed.floats(), *some = probed.data() + block * kProbes;
+        write_powers(spectrum.data(), length, powers);
+        for (size_t i = 0; i < kProbes; ++i) some[i] = powers[probes[i]];
+        // Each block has its own median, so that neither a fade nor a wideband burst counts.
+        const float median = rough_median(some, kProbes, kProbes), *limit = limits.data();
+        float* count = counts.data();
+#pragma omp simd
+        for (size_t i = 0; i < length; ++i) {
+            count[i] += powers[i] > median * limit[i] ? 1.f : 0.f;
+            density[i] += powers[i];
+        }
+    }
+    const auto is_steady = [&, most = float(test.most)](size_t i) { return counts[i] > most; };
+    size_t steady = 0, clear = 0;
+    for (size_t i = 0; i < length; ++i) steady += is_steady(i);
+    if (!steady) return false;
+    for (size_t i = 0; i < probed.size(); ++i) {
+        if (!is_steady(probes[i % kProbes])) probed[clear++] = probed[i];
+    }
+    if (!clear) return false;
+    std::nth_element(probed.begin(), probed.begin() + clear / 2, probed.begin() + clear);
+    const float signal = blocks * probed[clear / 2] / std::log(2.f);
+    if (!(signal > 0)) return false;
+    for (size_t i = 0; i < length; ++i) {
+        const size_t lower = (i ? i : length) - 1, upper = i + 1 < length ? i + 1 : 0;
+        density[i] =
+            is_steady(i) || (is_steady(lower) && is_steady(upper)) ? density[i] / signal : 0;
+    }
+    return true;
+}
+
+void design_notch(const float* density, size_t length, size_t size, Sample* taps, float* seen) {
+    const FftBuffer before(length), after(length);
+    for (size_t i = 0; i < length; ++i) before.data()[i] = density[i] == 0 ? 1.f / length : 0.f;
+    Fft(length, true)(before, after);
+    const size_t half = length / 2;
+    scale(after.data(), hann(length) + half, half, taps);
+    scale(after.data() + half, hann(length), half, taps + half);
+    for (size_t k = 0; k < size; ++k) {
+        const float rising = static_cast<float>(k) / size;
+        before.data()[k] = taps[k] * (1 - rising) + taps[length - size + k] * rising;
+    }
+    Fft(size, false)(before, after);
+    for (size_t k = 0; k < size; ++k) seen[k] = after.data()[k].real();
+}
+
+// Circular convolution by one long DFT, of which each lane holds every kLanes-th sample: the lanes'
+// own DFTs, twiddles, then DFTs across the lanes (Bailey's four steps). The bins stay unsorted.
+class CircularFilter {
+public:
+    // `response` is [length], a multiple of kLanes squared.
+    CircularFilter(const Sample* response, size_t length)
+        : points_(length / kLanes),
+          along_(points_),
+          across_(kLanes),
+          twiddles_(twiddles_for(along_.plan)),
+          tiles_(2, points_) {
+        load(response, 1.f / length, tiles_[1]);
+        for (size_t first = 0; first < points_; first += kLanes) finish(tiles_[1], first);
+    }
+
+    // Writes `count` samples of the result, from `skipped` on: a multiple of kLanes.
+    void apply(const Sample* input, size_t skipped, size_t count, Sample* output) const {
+        const Tile tile = tiles_[0], gains = tiles_[1];
+        load(input, 1, tile);
+        for (size_t first = 0; first < points_; first += kLanes) {
+            finish(tile, first);
+            for (size_t i = first; i < first + kLanes; ++i) tile.set(i, times(tile[i], gains[i]));
+            if (kLanes > 1) across_.from_places(tile.from(first).swapped());
+            flip(tile.from(first));
+            for (size_t i = first; i < first + kLanes; ++i)
+                tile.set(i, conj_times(twiddles_[i], tile[i]));
+        }
+        along_.from_places(tile.swapped());
+        Sample last[kLanes];
+        for (size_t i = 0; i < count; i += kLanes) {
+            const Complexes value = tile[(skipped + i) / kLanes];
+            Sample* target = i + kLanes <= count ? output + i : last;
+            hn::StoreInterleaved2(value.re, value.im, df, reinterpret_cast<float*>(target));
+        }
+        std::copy_n(last, count % kLanes, output + count - count % kLanes);
+    }
+
+private:
+    static Tile twiddles_for(const LanePlan& plan) {
+        thread_local std::map<size_t, Tiles> known;
+        const auto [entry, is_new] = known.try_emplace(plan.length, 1, plan.length);
+        for (size_t bin = 0; is_new && bin < plan.length; ++bin) {
+            const Tile point = entry->second[0].from(plan.places[bin]);
+            for (size_t lane = 0; lane < kLanes; ++lane) {
+                const double angle = -2 * kPi * (bin * lane) / (plan.length * kLanes);
+                point.re[lane] = std::cos(angle), point.im[lane] = std::sin(angle);
+            }
+        }
+        return entry->second[0];
+    }
+
+    // Exchanges points and lanes.
+    static HWY_INLINE void flip(Tile square) {
+        for (float* part : {square.re, square.im}) {
+            Reals rows[kLanes];
+#pragma GCC unroll 16
+            for (size_t i = 0; i < kLanes; ++i) rows[i] = hn::Load(df, part + i * Tile::kStep);
+            transpose(rows);
+#pragma GCC unroll 16
+            for (size_t i = 0; i < kLanes; ++i) hn::Store(rows[i], df, part + i * Tile::kStep);
+        }
+    }
+
+    void load(const Sample* input, float factor, Tile tile) const {
+        for (size_t i = 0; i < points_; ++i) {
+            Complexes value;
+            const float* source = reinterpret_cast<const float*>(input + i * kLanes);
+            hn::LoadInterleaved2(df, source, value.re, value.im);
+            tile.set(i, scaled(all(factor), value));
+        }
+        along_.to_places(tile);
+    }
+
+    void finish(Tile tile, size_t first) const {
+        for (size_t i = first; i < first + kLanes; ++i) tile.set(i, times(tile[i], twiddles_[i]));
+        flip(tile.from(first));
+        if (kLanes > 1) across_.to_places(tile.from(first));
+    }
+
+    const size_t points_;
+    const LaneFft along_, across_;
+    const Tile twiddles_;
+    const Tiles tiles_;
+};
+
+// Samples `first` to `first + count` of the continued signal, with zeros beyond its ends.
+const Sample* stretch(const ContinuedSamples& input, ptrdiff_t half, ptrdiff_t first,
+                      ptrdiff_t count, Sample* spare) {
+    const ptrdiff_t size = input.count;
+    if (first >= 0 && first + count <= size) return input.samples + first;
+    std::fill_n(spare, count, Sample());
+    const auto take = [&](const Sample* part, ptrdiff_t start, ptrdiff_t stop) {
+        const ptrdiff_t from = std::max(start, first), to = std::min(stop, first + count);
+        if (from < to) std::copy_n(part + (from - start), to - from, spare + (from - first));
+    };
+    take(input.before, -half, 0);
+    take(input.samples, 0, size);
+    take(input.after, size, size + half);
+    return spare;
+}
+
+void convolve(const ContinuedSamples& input, const Sample* taps, size_t length, Sample* output) {
+    const size_t half = length / 2, overlap = (half + kLanes - 1) / kLanes * kLanes;
+    size_t block = 3 * kLanes * kLanes;
+    while (block < kFiltersPerBlock * 2 * overlap) block *= 2;
+    const FftBuffer spare(block);
+    std::fill_n(spare.data(), block, Sample());
+    std::copy_n(taps, half, spare.data());
+    std::copy_n(taps + half, half, spare.data() + block - half);
+    const CircularFilter filter(spare.data(), block);
+    for (size_t first = 0, step = block - 2 * overlap; first < input.count; first += step) {
+        filter.apply(stretch(input, half, first - overlap, block, spare.data()), overlap,
+                     std::min(step, input.count - first), output + first);
+    }
+}
+
+}  // namespace otfs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace otfs {
+
+HWY_EXPORT(find_steady);
+HWY_EXPORT(design_notch);
+HWY_EXPORT(convolve);
+
+bool find_steady(const SteadyTest& test, const Sample* samples, const int64_t* starts,
+                 size_t blocks, float* density) {
+    return HWY_DYNAMIC_DISPATCH(find_steady)(test, samples, starts, blocks, density);
+}
+
+void design_notch(const float* density, size_t length, size_t size, Sample* taps, float* seen) {
+    HWY_DYNAMIC_DISPATCH(design_notch)(density, length, size, taps, seen);
+}
+
+void convolve(const ContinuedSamples& input, const Sample* taps, size_t length, Sample* output) {
+    HWY_DYNAMIC_DISPATCH(convolve)(input, taps, length, output);
+}
+
+}  // namespace otfs
+#endif

@@ -27,8 +27,8 @@ def test_any_shape_type_and_stride(values, view):
     values = view(values)
     code = ldpc_code(16, 24)
     for call, direct, dtype, length in (
-        (code.encode, code._native.encode, np.uint8, 2),
-        (lambda a: code.decode(a).info, lambda a: code._native.decode(a, 3, 1, 1, 1), np.int8, 24),
+        (code.encode, code.native.encode, np.uint8, 2),
+        (lambda a: code.decode(a).info, lambda a: code.native.decode(a, 3, 1, 1, 1), np.int8, 24),
     ):
         fits = values.dtype == dtype and values.shape[1:] == (length,)
         if fits:

@@ -72,3 +72,12 @@ def test_settings_change_between_frames_even_inside_a_packet():
 def test_a_grid_that_cannot_carry_the_format_is_refused(modem, changes, named):
     with pytest.raises(ValueError, match=named):
         modem(dataclasses.replace(PRESETS["narrow"], **changes))
+
+
+def test_only_a_sound_presets_subcarriers_change_the_default_scheme():
+    def capacity(grid, *scheme):
+        return otfs.Transmitter(grid, *scheme).frame_capacity
+
+    audio, own = otfs.Grid.preset("audio"), otfs.Grid(32, 128, 46.875, 7e3, 256, "symbol", 64)
+    assert capacity(audio) == capacity(audio, "qpsk", "1/3")
+    assert capacity(own) == capacity(own, "16qam", "1/2")

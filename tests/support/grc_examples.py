@@ -90,16 +90,17 @@ def example_class(name, generated):
     return getattr(module, file.stem)
 
 
-def free_port():
-    with socket.socket() as probe:
+def free_port(kind=socket.SOCK_STREAM):
+    with socket.socket(type=kind) as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
 
 
 def built_alone(example):
-    """An example's flowgraph, on a port of its own if it takes one."""
-    needs_port = "port" in inspect.signature(example).parameters
-    return example(port=free_port()) if needs_port else example()
+    """An example's flowgraph, on ports of its own: a stock Socket PDU keeps its port once freed."""
+    kinds = {"port": socket.SOCK_STREAM, "udp_in": socket.SOCK_DGRAM, "udp_out": socket.SOCK_DGRAM}
+    taken = kinds.keys() & inspect.signature(example).parameters.keys()
+    return example(**{name: free_port(kinds[name]) for name in taken})
 
 
 def show_until(condition, timeout_s=60):

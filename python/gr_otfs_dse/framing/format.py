@@ -70,12 +70,12 @@ USUAL_MODULATION, USUAL_CODE_RATE = _Unchosen("16qam"), _Unchosen("1/2")
 def scheme_for(
     grid: Grid, modulation: str = USUAL_MODULATION, code_rate: str = USUAL_CODE_RATE
 ) -> Scheme:
-    """What is left at its default suits the grid: for sound, it is that of the medium's preset."""
-    if grid.is_acoustic:
-        in_water = grid.wave_speed_m_s == sound.WATER_M_S
-        preset = sound.SOUND_PRESETS["underwater" if in_water else "audio"]
-        modulation = preset.modulation if isinstance(modulation, _Unchosen) else modulation
-        code_rate = preset.code_rate if isinstance(code_rate, _Unchosen) else code_rate
+    """What is left at its default is that of the sound preset with the grid's subcarriers."""
+    subcarriers = grid.delay_bins, grid.subcarrier_spacing_hz
+    for preset in sound.SOUND_PRESETS.values():
+        if subcarriers == (preset.grid["delay_bins"], preset.grid["subcarrier_spacing_hz"]):
+            modulation = preset.modulation if isinstance(modulation, _Unchosen) else modulation
+            code_rate = preset.code_rate if isinstance(code_rate, _Unchosen) else code_rate
     return Scheme(modulation, code_rate)
 
 

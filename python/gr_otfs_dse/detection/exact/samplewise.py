@@ -139,7 +139,7 @@ class SamplewiseChannel:
                 break
             solution += slope / curvature * direction
             residual -= slope / curvature * image
-            if slope / curvature * slope < problem.tolerance * wanted.size:
+            if slope / curvature * slope <= problem.tolerance * wanted.size:
                 break
             scaled = self._unpadded(residual * inverse)
             slope, before = np.vdot(residual, scaled).real, slope

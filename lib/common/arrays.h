@@ -5,6 +5,7 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <vector>
@@ -53,10 +54,23 @@ void run(py::ssize_t work, Kernel kernel) {
     kernel();
 }
 
+// NumPy aligns to 16 bytes, so that each of the widest vectors would straddle two cache lines.
+template <typename T>
+Array<T> on_cache_lines(const Shape& shape) {
+    constexpr size_t kLine = 64, kLeastBytes = 1 << 15;  // smaller arrays stay in the nearest cache
+    size_t bytes = sizeof(T);
+    for (const py::ssize_t length : shape) bytes *= length;
+    if (bytes < kLeastBytes || bytes > PTRDIFF_MAX / 2) return Array<T>(shape);
+    Array<uint8_t> store(bytes + kLine);
+    uint8_t* first = store.mutable_data();
+    first += -reinterpret_cast<uintptr_t>(first) % kLine;
+    return Array<T>(shape, reinterpret_cast<T*>(first), store);
+}
+
 // Allocates an array and lets `kernel` fill it.
 template <typename T, typename Kernel>
 Array<T> filled(const Shape& shape, py::ssize_t work, Kernel kernel) {
-    Array<T> result(shape);
+    Array<T> result = on_cache_lines<T>(shape);
     T* data = result.mutable_data();
     run(work, [&] { kernel(data); });
     return result;

@@ -11,6 +11,28 @@ namespace {
 
 using Weights = std::optional<Array<float>>;
 
+using Factors = std::pair<Array<float>, Samples>;
+using AnyResponse = std::variant<Samples, Factors>;
+
+struct Channel {
+    SymbolShape shape;
+    Response response;
+
+    py::ssize_t work() const { return 4 * shape.terms * shape.symbols * shape.subcarriers; }
+};
+
+Channel channel_of(const Array<float>& polynomials, const AnyResponse& response,
+                   const Samples& grid) {
+    if (const Samples* whole = std::get_if<Samples>(&response))
+        return {symbol_shape(polynomials, *whole, grid), {whole->data()}};
+    const auto& [functions, spectra] = std::get<Factors>(response);
+    require_shape(grid, {kAny, kAny}, "grid");
+    const SymbolShape shape = symbol_shape(polynomials, grid.shape(0), grid.shape(1));
+    require_shape(spectra, {kAny, grid.shape(1)}, "spectra");
+    require_shape(functions, {polynomials.shape(0), grid.shape(0), spectra.shape(0)}, "functions");
+    return {shape, {spectra.data(), functions.data(), static_cast<size_t>(spectra.shape(0))}};
+}
+
 Shape shared_shape(const Samples& received, const Samples& sent) {
     const Shape grid{received.shape(0), received.shape(1)};
     require_shape(sent, grid, "the sent frame");
@@ -30,52 +52,88 @@ LmmseSettings lmmse_settings(float regularisation, int max_iterations, float tol
 }
 
 void bind_symbol_channel(py::module_& module) {
-    module.def("apply_response",
-               [](const Array<float>& polynomials, const Samples& response, const Samples& sent) {
-                   const SymbolShape shape = symbol_shape(polynomials, response, sent);
-                   return filled<Sample>(
-                       {sent.shape(0), sent.shape(1)}, response.size() * 4, [&](Sample* output) {
-                           apply_response(shape, response.data(), sent.data(), output);
-                       });
-               });
-    module.def("solve_lmmse", [](const Array<float>& polynomials, const Samples& response,
-                                 const Samples& received, const Samples& prior,
-                                 float regularisation, int max_iterations, float tolerance,
-                                 const Weights& weights) {
-        const SymbolShape shape = symbol_shape(polynomials, response, received);
-        const Shape grid = shared_shape(received, prior);
-        const LmmseSettings settings =
-            lmmse_settings(regularisation, max_iterations, tolerance, weights, grid);
-        return filled<Sample>(grid, response.size() * 4, [&](Sample* output) {
-            solve_lmmse(shape, response.data(), received.data(), prior.data(), settings, output);
+    module.def("apply_response", [](const Array<float>& polynomials, const AnyResponse& response,
+                                    const Samples& sent) {
+        const Channel channel = channel_of(polynomials, response, sent);
+        return filled<Sample>({sent.shape(0), sent.shape(1)}, channel.work(), [&](Sample* output) {
+            apply_response(channel.shape, channel.response, sent.data(), output);
         });
     });
-    module.def(
-        "equalize", [](const Array<float>& polynomials, const Samples& response,
-                       const Samples& received, const Samples& symbols, const Samples& subcarriers,
-                       float regularisation, int max_iterations, float tolerance,
-                       const Weights& weights, bool cancel_prior, double gain) {
-            const SymbolShape shape = symbol_shape(polynomials, response, received);
-            const Shape grid = shared_shape(received, symbols);
-            require_shape(subcarriers, grid, "subcarriers");
-            LmmseSettings settings =
-                lmmse_settings(regularisation, max_iterations, tolerance, weights, grid);
-            settings.cancel_prior = cancel_prior;
-            const Samples result = filled<Sample>(grid, response.size() * 4, [&](Sample* output) {
-                gain = equalize(shape, response.data(), received.data(),
-                                {symbols.data(), subcarriers.data()}, settings, gain, output);
-            });
-            return py::make_tuple(result, gain);
+    module.def("solve_lmmse",
+               [](const Array<float>& polynomials, const AnyResponse& response,
+                  const Samples& received, const Samples& prior, float regularisation,
+                  int max_iterations, float tolerance, const Weights& weights) {
+                   const Channel channel = channel_of(polynomials, response, received);
+                   const Shape grid = shared_shape(received, prior);
+                   const LmmseSettings settings =
+                       lmmse_settings(regularisation, max_iterations, tolerance, weights, grid);
+                   return filled<Sample>(grid, channel.work(), [&](Sample* output) {
+                       solve_lmmse(channel.shape, channel.response, received.data(), prior.data(),
+                                   settings, output);
+                   });
+               });
+    module.def("equalize", [](const Array<float>& polynomials, const AnyResponse& response,
+                              const Samples& received, const Samples& symbols,
+                              const Samples& subcarriers, float regularisation, int max_iterations,
+                              float tolerance, const Weights& weights, bool cancel_prior) {
+        const Channel channel = channel_of(polynomials, response, received);
+        const Shape grid = shared_shape(received, symbols);
+        require_shape(subcarriers, grid, "subcarriers");
+        LmmseSettings settings =
+            lmmse_settings(regularisation, max_iterations, tolerance, weights, grid);
+        settings.cancel_prior = cancel_prior;
+        settings.scale_tolerance = true;
+        double gain = 0;
+        const Samples result = filled<Sample>(grid, channel.work(), [&](Sample* output) {
+            gain = equalize(channel.shape, channel.response, received.data(),
+                            {symbols.data(), subcarriers.data()}, settings, output);
         });
-    module.def("measure_response", [](const Array<float>& polynomials, const Samples& response,
-                                      const Samples& received, const Samples& sent,
-                                      const Weights& weights) {
-        const SymbolShape shape = symbol_shape(polynomials, response, received);
+        return py::make_tuple(result, gain);
+    });
+    module.def("measure_response",
+               [](const Array<float>& polynomials, const AnyResponse& response,
+                  const Samples& received, const Samples& sent, const Weights& weights) {
+                   const Channel channel = channel_of(polynomials, response, received);
+                   const Shape grid = shared_shape(received, sent);
+                   const float* trust = weights_of(weights, grid);
+                   return filled<Sample>(grid, channel.work(), [&](Sample* output) {
+                       measure_response(channel.shape, channel.response, received.data(),
+                                        sent.data(), trust, output);
+                   });
+               });
+    module.def("measure_delays", [](const Array<float>& polynomials, const AnyResponse& response,
+                                    const Samples& received, const Samples& sent,
+                                    const Weights& weights, const Array<int64_t>& delays) {
+        const Channel channel = channel_of(polynomials, response, received);
         const Shape grid = shared_shape(received, sent);
         const float* trust = weights_of(weights, grid);
-        return filled<Sample>(grid, response.size() * 4, [&](Sample* output) {
-            measure_response(shape, response.data(), received.data(), sent.data(), trust, output);
+        require_shape(delays, {kAny}, "delays");
+        const auto [least, most] =
+            std::minmax_element(delays.data(), delays.data() + delays.size());
+        require(*least >= 0 && *most < grid[1], "a delay lies outside the symbol");
+        return filled<Sample>({grid[0], delays.size()}, channel.work(), [&](Sample* output) {
+            measure_delays(channel.shape, channel.response, received.data(), sent.data(), trust,
+                           delays.data(), delays.size(), output);
         });
+    });
+    module.def("diagonal_at", [](const Factors& response, const Array<int64_t>& cells) {
+        const auto& [functions, spectra] = response;
+        require_shape(spectra, {kAny, kAny}, "spectra");
+        const py::ssize_t rank = spectra.shape(0), width = spectra.shape(1);
+        require_shape(functions, {kAny, kAny, rank}, "functions");
+        require_shape(cells, {kAny}, "cells");
+        Samples result(cells.size());
+        for (py::ssize_t i = 0; i < cells.size(); ++i) {
+            const int64_t cell = cells.data()[i];
+            if (cell < 0 || cell >= functions.shape(1) * width)
+                throw py::value_error("a cell lies outside the frame");
+            const float* row = functions.data() + cell / width * rank;
+            const Sample* column = spectra.data() + cell % width;
+            Sample sum = 0;
+            for (py::ssize_t j = 0; j < rank; ++j) sum += row[j] * column[j * width];
+            result.mutable_data()[i] = sum;
+        }
+        return result;
     });
     module.def("lmmse_gain", [](const Samples& response, float regularisation) {
         require(response.size() > 0, "response is empty");

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <numeric>
+#include <optional>
 #include <vector>
 
 #include "gr_otfs_dse/common/targets.h"
@@ -20,6 +22,33 @@ namespace otfs::HWY_NAMESPACE {
 constexpr float kRoundingFloor = 1e-11f;
 constexpr size_t kSumBlock = 1024;  // terms summed in single precision before a double takes over
 
+// Writes a tile of subcarriers to a frame: as they are, or as the `columns` of their unitary
+// inverse DFT, which saves that transform its own pass over the frame.
+class RowWriter {
+public:
+    RowWriter(const SymbolOperator& channel, size_t symbols, const int64_t* columns, size_t count)
+        : channel_(channel), symbols_(symbols), places_(channel.places) {
+        if (!columns) return;
+        fft_.emplace(channel.width);
+        places_.resize(count);
+        for (size_t i = 0; i < count; ++i) places_[i] = fft_->plan.places[columns[i]];
+    }
+
+    void write(size_t first, Tile values, Tile spare, Sample* frame) const {
+        const RowGroup rows(first, symbols_, places_.size());
+        if (!fft_) return rows.store(values, places_, 1, frame);
+        for (size_t m = 0; m < channel_.width; ++m) spare.set(m, values[channel_.places[m]]);
+        fft_->to_places(spare.swapped());
+        rows.store(spare, places_, 1 / std::sqrt(static_cast<float>(channel_.width)), frame);
+    }
+
+private:
+    const SymbolOperator& channel_;
+    const size_t symbols_;
+    std::vector<uint32_t> places_;
+    std::optional<LaneFft> fft_;
+};
+
 // Conjugate gradients for least squares, preconditioned by the diagonal D of H^H W^2 H. With the
 // residual r = W^2 (y - H (prior + c)) and lambda = regularisation, one step is
 //
@@ -36,13 +65,14 @@ public:
     SymbolSolver(const SymbolOperator& channel, const LmmseSettings& settings)
         : channel_(channel), settings_(settings), tiles_(5, channel.width) {}
 
-    // Expects the received symbols in `residual`. Returns each one's sum of |W H_0|^2 / D.
+    // Expects the received symbols in `residual`. Returns the sum of each one's gains.
     Reals solve() const {
         const bool iterates = channel_.count > 1 && settings_.max_iterations > 0;
         const Tile r = residual, x = prior, c = correction, inverse = tiles_[3],
                    h = channel_.terms[0];
         Reals energy = all(0), gain = all(0);
-        const auto one_tap = [&](size_t m, Complexes expected) HWY_ATTR {
+        const auto one_tap = [&](size_t m, Complexes expected) HWY_ATTR
+            __attribute__((always_inline)) {
             const Reals trust = channel_.trust(m), direct = trust * power(h[m]);
             Reals leaked = all(0);
             for (size_t q = 1; q < channel_.count; ++q) leaked += power(channel_.terms[q][m]);
@@ -51,7 +81,7 @@ public:
             const Complexes change =
                 scaled(trust * factor, conj_times(h[m], minus(r[m], expected)));
             c.set(m, change);
-            gain = hn::MulAdd(direct, factor, gain);
+            gain += iterates ? direct / (direct + all(settings_.regularisation)) : direct * factor;
             if (!iterates) return;
             energy = hn::MulAdd(trust, power(r[m]), energy);
             hn::Store(factor, df, inverse.re + m * kLanes);
@@ -62,19 +92,26 @@ public:
         } else {
             for (size_t m = 0; m < channel_.width; ++m) one_tap(m, times(h[m], x[m]));
         }
+        if (!iterates) return gain;
+        float tolerance = settings_.tolerance;
+        if (settings_.scale_tolerance) {
+            const double total = hn::GetLane(hn::SumOfLanes(df, gain));
+            const double mean = usable_gain(total / (kLanes * channel_.width));
+            tolerance *= mean * (1 - mean);
+        }
         // Steps taken once only rounding errors are left would amplify them.
-        if (iterates) iterate(inverse.re, all(kRoundingFloor) * energy);
+        iterate(inverse.re, all(kRoundingFloor) * energy, tolerance);
         return gain;
     }
 
     const Tile residual = tiles_[0], prior = tiles_[1], correction = tiles_[2];
 
 private:
-    void iterate(const float* inverse, Reals rounding) const {
+    void iterate(const float* inverse, Reals rounding, float tolerance) const {
         const Tile r = residual, c = correction, d = prior;
         const Tile gradient = tiles_[4], image = gradient;  // never needed at the same time
         const Reals lambda = all(settings_.regularisation), zero = all(0);
-        const Reals enough = all(settings_.tolerance * channel_.width);
+        const Reals enough = all(tolerance * channel_.width);
         channel_.forward(prior, [&](size_t m, Complexes expected) HWY_ATTR {
             r.set(m, scaled(channel_.trust(m), minus(r[m], expected)));
         });
@@ -120,7 +157,7 @@ private:
     }
 };
 
-void apply_response(const SymbolShape& shape, const Sample* response, const Sample* sent,
+void apply_response(const SymbolShape& shape, const Response& response, const Sample* sent,
                     Sample* received) {
     SymbolOperator channel(shape, response, nullptr);
     const Tiles tiles(1, channel.width);
@@ -134,8 +171,9 @@ void apply_response(const SymbolShape& shape, const Sample* response, const Samp
     }
 }
 
-void measure_response(const SymbolShape& shape, const Sample* response, const Sample* received,
-                      const Sample* sent, const float* weights, Sample* measured) {
+void measure_response(const SymbolShape& shape, const Response& response, const Sample* received,
+                      const Sample* sent, const float* weights, const int64_t* delays, size_t count,
+                      Sample* measured) {
     const float* parts = reinterpret_cast<const float*>(sent);
     const size_t cells = shape.symbols * shape.subcarriers;
     float energy = 0;
@@ -145,6 +183,7 @@ void measure_response(const SymbolShape& shape, const Sample* response, const Sa
     SymbolOperator channel(shape, response, weights);
     const Tiles tiles(2, channel.width);
     const Tile x = tiles[0], y = tiles[1], h = channel.terms[0];
+    const RowWriter writer(channel, shape.symbols, delays, count);
     for (size_t first = 0; first < shape.symbols; first += kLanes) {
         const RowGroup rows(first, shape.symbols, channel.width);
         channel.select(rows);
@@ -154,14 +193,16 @@ void measure_response(const SymbolShape& shape, const Sample* response, const Sa
             y.set(m, scaled_plus(step * channel.trust(m), conj_times(x[m], minus(y[m], expected)),
                                  h[m]));
         });
-        rows.store(y, channel.places, 1, measured);
+        writer.write(first, y, x, measured);
     }
 }
 
-double solve_lmmse(const SymbolShape& shape, const Sample* response, const Sample* received,
-                   const Sample* prior, const LmmseSettings& settings, Sample* correction) {
+double solve_lmmse(const SymbolShape& shape, const Response& response, const Sample* received,
+                   const Sample* prior, const LmmseSettings& settings, const int64_t* delays,
+                   Sample* correction) {
     SymbolOperator channel(shape, response, settings.weights);
     const SymbolSolver solver(channel, settings);
+    const RowWriter writer(channel, shape.symbols, delays, channel.width);
     double total = 0;
     for (size_t first = 0; first < shape.symbols; first += kLanes) {
         const RowGroup rows(first, shape.symbols, channel.width);
@@ -171,7 +212,7 @@ double solve_lmmse(const SymbolShape& shape, const Sample* response, const Sampl
         float gains[kLanes];
         hn::StoreU(solver.solve(), df, gains);
         for (size_t i = 0; i < std::min(kLanes, shape.symbols - first); ++i) total += gains[i];
-        rows.store(solver.correction, channel.places, 1, correction);
+        writer.write(first, solver.correction, solver.residual, correction);
     }
     return total / (shape.symbols * shape.subcarriers);
 }
@@ -211,33 +252,43 @@ HWY_EXPORT(solve_lmmse);
 HWY_EXPORT(lmmse_gain);
 HWY_EXPORT(unbias);
 
-void apply_response(const SymbolShape& shape, const Sample* response, const Sample* sent,
+void apply_response(const SymbolShape& shape, const Response& response, const Sample* sent,
                     Sample* received) {
     HWY_DYNAMIC_DISPATCH(apply_response)(shape, response, sent, received);
 }
 
-void measure_response(const SymbolShape& shape, const Sample* response, const Sample* received,
+void measure_response(const SymbolShape& shape, const Response& response, const Sample* received,
                       const Sample* sent, const float* weights, Sample* measured) {
-    HWY_DYNAMIC_DISPATCH(measure_response)(shape, response, received, sent, weights, measured);
+    measure_delays(shape, response, received, sent, weights, nullptr, 0, measured);
 }
 
-double solve_lmmse(const SymbolShape& shape, const Sample* response, const Sample* received,
+void measure_delays(const SymbolShape& shape, const Response& response, const Sample* received,
+                    const Sample* sent, const float* weights, const int64_t* delays, size_t count,
+                    Sample* measured) {
+    const auto kernel = HWY_DYNAMIC_DISPATCH(measure_response);
+    kernel(shape, response, received, sent, weights, delays, count, measured);
+}
+
+double solve_lmmse(const SymbolShape& shape, const Response& response, const Sample* received,
                    const Sample* prior, const LmmseSettings& settings, Sample* correction) {
     const auto kernel = HWY_DYNAMIC_DISPATCH(solve_lmmse);
-    return kernel(shape, response, received, prior, settings, correction);
+    return kernel(shape, response, received, prior, settings, nullptr, correction);
 }
 
 double lmmse_gain(const Sample* response, size_t count, float regularisation) {
     return HWY_DYNAMIC_DISPATCH(lmmse_gain)(response, count, regularisation);
 }
 
-double equalize(const SymbolShape& shape, const Sample* response, const Sample* received,
-                const Prior& prior, const LmmseSettings& settings, double gain, Sample* symbols) {
+double equalize(const SymbolShape& shape, const Response& response, const Sample* received,
+                const Prior& prior, const LmmseSettings& settings, Sample* symbols) {
     const size_t rows = shape.symbols, width = shape.subcarriers;
-    const double of_one_tap =
-        solve_lmmse(shape, response, received, prior.subcarriers, settings, symbols);
-    if (!(gain > 0)) gain = std::clamp(of_one_tap, kSmallestGain, 1 - kSmallestGain);
-    sfft(symbols, rows, width, false, symbols);
+    std::vector<int64_t> delays(width);
+    std::iota(delays.begin(), delays.end(), 0);
+    const auto solve = HWY_DYNAMIC_DISPATCH(solve_lmmse);
+    const double found =
+        solve(shape, response, received, prior.subcarriers, settings, delays.data(), symbols);
+    const double gain = usable_gain(found);
+    dft_columns(symbols, rows, width, false, symbols);
     HWY_DYNAMIC_DISPATCH(unbias)(prior.symbols, gain, rows * width, symbols);
     return gain;
 }

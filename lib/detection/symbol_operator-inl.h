@@ -7,7 +7,7 @@
 #define OTFS_SYMBOL_OPERATOR_INL_H
 #endif
 
-#include "gr_otfs_dse/estimation/symbol_response.h"
+#include "gr_otfs_dse/detection/symbol_channel.h"
 #include "waveform/lane_fft-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -18,7 +18,7 @@ namespace otfs::HWY_NAMESPACE {
 // caller's own arithmetic needs no pass over memory.
 class SymbolOperator {
 public:
-    SymbolOperator(const SymbolShape& shape, const Sample* response, const float* weights)
+    SymbolOperator(const SymbolShape& shape, const Response& response, const float* weights)
         : count(shape.terms),
           width(shape.subcarriers),
           terms(shape.terms, width),
@@ -29,7 +29,11 @@ public:
           fft_(shape.points),
           work_(3, shape.points),
           trust_(1, width),
-          polynomials_(shape.terms * shape.points) {
+          polynomials_(shape.terms * shape.points),
+          spectra_(hwy::AllocateAligned<float>(2 * (width + kBlock) * response.rank + 1)),
+          functions_(1, response.rank) {
+        if (!spectra_) throw std::bad_alloc();
+        if (response.functions) pack_spectra();
         for (size_t m = 0; m < width; ++m)
             places[m] = m < (width + 1) / 2 ? m + width / 2 : m - (width + 1) / 2;
         for (size_t at = shape.points; at < polynomials_.size(); at += shape.points) {
@@ -40,8 +44,13 @@ public:
     }
 
     void select(const RowGroup& rows) {
-        for (size_t q = 0; q < count; ++q)
-            rows.load(response_ + q * shape_.symbols * width, places, terms[q]);
+        for (size_t q = 0; q < count; ++q) {
+            if (response_.functions) {
+                synthesise(rows, q);
+            } else {
+                rows.load(response_.values + q * shape_.symbols * width, places, terms[q]);
+            }
+        }
         for (size_t lane = 0; weights_ && lane < kLanes; ++lane) {
             const float* row = weights_ + rows.starts[lane];
             for (size_t m = 0; m < width; ++m) trust_[0].from(places[m]).re[lane] = row[m] * row[m];
@@ -116,6 +125,51 @@ public:
     std::vector<uint32_t> places;
 
 private:
+    static constexpr size_t kBlock = HWY_TARGET == HWY_AVX3 ? 8 : 4;  // fills half the registers
+
+    // As [blocks, rank, kBlock], the order in which `synthesise` reads them.
+    void pack_spectra() {
+        float* target = spectra_.get();
+        for (size_t m = 0; m < width; m += kBlock) {
+            for (size_t j = 0; j < response_.rank; ++j, target += 2 * kBlock) {
+                const Sample* source = response_.values + j * width + m;
+                if (m + kBlock <= width) {
+                    std::memcpy(target, source, kBlock * sizeof(Sample));
+                } else {
+                    std::fill_n(target, 2 * kBlock, 0.f);
+                    std::memcpy(target, source, (width - m) * sizeof(Sample));
+                }
+            }
+        }
+    }
+
+    void synthesise(const RowGroup& rows, size_t q) const {
+        const size_t rank = response_.rank;
+        float* functions = functions_[0].re;  // [rank, lanes]
+        for (size_t lane = 0; lane < kLanes; ++lane) {
+            const size_t symbol = rows.starts[lane] / width;
+            const float* row = response_.functions + (q * shape_.symbols + symbol) * rank;
+            for (size_t j = 0; j < rank; ++j) functions[j * kLanes + lane] = row[j];
+        }
+        const Tile term = terms[q];
+        const float* spectra = spectra_.get();
+        for (size_t m = 0; m < width; m += kBlock) {
+            Reals sums[2 * kBlock];
+#pragma GCC unroll 16
+            for (size_t i = 0; i < 2 * kBlock; ++i) sums[i] = all(0);
+            for (size_t j = 0; j < rank; ++j, spectra += 2 * kBlock) {
+                const Reals function = hn::Load(df, functions + j * kLanes);
+#pragma GCC unroll 16
+                for (size_t i = 0; i < 2 * kBlock; ++i)
+                    sums[i] = hn::MulAdd(function, all(spectra[i]), sums[i]);
+            }
+#pragma GCC unroll 8
+            for (size_t i = 0; i < kBlock; ++i) {
+                if (m + i < width) term.set(places[m + i], {sums[2 * i], sums[2 * i + 1]});
+            }
+        }
+    }
+
     const float* polynomial(size_t q) const { return &polynomials_[q * shape_.points]; }
 
     void to_time(Tile band) const {
@@ -130,11 +184,13 @@ private:
     }
 
     const SymbolShape shape_;
-    const Sample* response_;
+    const Response response_;
     const float* weights_;
     const LaneFft fft_;
     const Tiles work_, trust_;
     std::vector<float> polynomials_;  // in the order of the transform's places
+    const hwy::AlignedFreeUniquePtr<float[]> spectra_;
+    const Tiles functions_;
 };
 
 }  // namespace otfs::HWY_NAMESPACE

@@ -5,11 +5,13 @@ from numpy.typing import NDArray
 
 _Array = NDArray[Any]
 _Samples = NDArray[np.complex64]
+_Factors = tuple[_Array, _Array]
+_Response = _Array | _Factors
 
-def apply_response(polynomials: _Array, response: _Array, sent: _Array, /) -> _Samples: ...
+def apply_response(polynomials: _Array, response: _Response, sent: _Array, /) -> _Samples: ...
 def solve_lmmse(
     polynomials: _Array,
-    response: _Array,
+    response: _Response,
     received: _Array,
     prior: _Array,
     regularisation: float,
@@ -20,7 +22,7 @@ def solve_lmmse(
 ) -> _Samples: ...
 def equalize(
     polynomials: _Array,
-    response: _Array,
+    response: _Response,
     received: _Array,
     prior_symbols: _Array,
     prior_subcarriers: _Array,
@@ -29,10 +31,24 @@ def equalize(
     tolerance: float,
     weights: _Array | None,
     cancel_prior: bool,
-    gain: float,
     /,
 ) -> tuple[_Samples, float]: ...
 def measure_response(
-    polynomials: _Array, response: _Array, received: _Array, sent: _Array, weights: _Array | None, /
+    polynomials: _Array,
+    response: _Response,
+    received: _Array,
+    sent: _Array,
+    weights: _Array | None,
+    /,
 ) -> _Samples: ...
+def measure_delays(
+    polynomials: _Array,
+    response: _Response,
+    received: _Array,
+    sent: _Array,
+    weights: _Array | None,
+    delays: _Array,
+    /,
+) -> _Samples: ...
+def diagonal_at(response: _Factors, cells: _Array, /) -> _Samples: ...
 def lmmse_gain(response: _Array, regularisation: float, /) -> float: ...

@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Protocol
 
 import numpy as np
 
 from .._arrays import ComplexArray, RealArray, power_of
 from .._native import waveform as native_waveform
-from ..estimation.channel import estimate_again, measured_response
+from ..estimation.channel import estimate_again, estimate_taps_again, measured_response
 from ..estimation.estimate import ChannelEstimate
 from ..estimation.response import interference_power
 from ..waveform.grid import Grid
@@ -110,6 +110,8 @@ class LinearDetector:
     def _diagonal(self) -> ChannelOperator:
         if needs_every_sample(self.estimate, self.grid):
             return DiagonalChannel(self.channel.response[0])
+        if self.estimate.dense is not None and isinstance(self.channel, SymbolwiseChannel):
+            return self.channel.diagonal()  # its other terms cost nothing until they are used
         return SymbolwiseChannel(self.estimate, self.grid, terms=1)
 
     @property
@@ -153,9 +155,12 @@ class LinearDetector:
 
         That is exp(mean ln(1 + |W H|^2 / sigma^2)) - 1. No detector can make more of the frame.
         """
-        response = (self.channel if "channel" in vars(self) else self._diagonal).response[0]
-        cells = _scattered_cells(response.size)
-        powers = power_of(response.take(cells))
+        channel = self.channel if "channel" in vars(self) else self._diagonal
+        cells = _scattered_cells(self.received.size)
+        if isinstance(channel, SymbolwiseChannel):
+            powers = power_of(channel.diagonal_at(cells))
+        else:
+            powers = power_of(channel.response[0].take(cells))
         if self.weights is not None:
             powers *= np.square(self.weights.take(cells))
         return math.expm1(np.log1p(powers / np.float64(self.noise_variance)).sum() / len(cells))
@@ -179,18 +184,18 @@ class LinearDetector:
         excess_error: float = _EXCESS_ERROR,
     ) -> Belief:
         regularisation, weights = noise / prior.variance, self.weights
-        is_native = isinstance(channel, SymbolwiseChannel)
-        gain = 0.0  # one tap's is found on the way
-        if not is_native or (steps and len(channel.response) > 1):
+        if isinstance(channel, SymbolwiseChannel):
+            problem = Solve(regularisation, steps, excess_error * noise, weights)
+            symbols, gain = channel.equalize(
+                self.received, prior.symbols, prior.subcarriers, problem, cancel_prior
+            )
+        else:
             one_tap = channel.response[0]
             gain = lmmse_gain(one_tap if weights is None else one_tap * weights, regularisation)
             gain = min(max(gain, _SMALLEST_GAIN), 1 - _SMALLEST_GAIN)
-        problem = Solve(regularisation, steps, excess_error * noise * gain * (1 - gain), weights)
-        if isinstance(channel, SymbolwiseChannel):
-            symbols, gain = channel.equalize(
-                self.received, prior.symbols, prior.subcarriers, problem, gain, cancel_prior
+            problem = Solve(
+                regularisation, steps, excess_error * noise * gain * (1 - gain), weights
             )
-        else:
             symbols = sfft(channel.solve(self.received, prior.subcarriers, problem))
             parts = symbols.view(np.float32)
             parts *= np.float32(1 / gain)
@@ -204,15 +209,21 @@ class LinearDetector:
         """
         if self.estimate.ideal_response is not None:
             return
-        channel, sent = self.channel, detected.subcarriers
+        refined = self._estimate_from(detected.subcarriers)
+        if refined.paths:
+            self.estimate, self.channel = refined, channel_operator(refined, self.grid)
+            vars(self).pop("_diagonal", None)
+
+    def _estimate_from(self, sent: ComplexArray) -> ChannelEstimate:
+        channel = self.channel
         if isinstance(channel, SymbolwiseChannel):
+            if self.estimate.dense is not None:
+                measure = partial(channel.measure_delays, self.received, sent, self.weights)
+                return estimate_taps_again(self.estimate, measure, self.grid)
             measured = channel.measure(self.received, sent, self.weights)
         else:
             unexplained = self.received - channel.apply(sent)
             if self.weights is not None:
                 unexplained *= np.square(self.weights)
             measured = measured_response(channel.response[0], sent, unexplained)
-        refined = estimate_again(self.estimate, measured, self.grid)
-        if refined.paths:
-            self.estimate, self.channel = refined, channel_operator(refined, self.grid)
-            vars(self).pop("_diagonal", None)
+        return estimate_again(self.estimate, measured, self.grid)

@@ -1,12 +1,22 @@
 """Full LMMSE for frames with a prefix per symbol, where each symbol is a system of its own."""
 
+import copy
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from .._arrays import ComplexArray, RealArray
 from .._native import detection as native
 from ..estimation.bases import symbol_polynomials
 from ..estimation.estimate import ChannelEstimate
-from ..estimation.response import channel_response
+from ..estimation.response import (
+    Factors,
+    channel_response,
+    dense_factors,
+    multiplied_out,
+    terms_needed,
+)
 from ..waveform.fourier import band_spans, dft_rows
 from ..waveform.grid import Grid
 
@@ -32,14 +42,40 @@ class SymbolwiseChannel:
     With the [terms, N, M] `response` H_q and the Legendre polynomials p_q over a symbol's time:
 
         y[n] = sum_q DFT(p_q IDFT(H_q[n] x[n]))
+
+    A dense estimate's response is kept as its two factors, which the kernels multiply out a few
+    symbols at a time.
     """
 
     def __init__(self, estimate: ChannelEstimate, grid: Grid, terms: int | None = None) -> None:
-        self.response = channel_response(estimate, grid, terms)
-        self._polynomials = symbol_polynomials(grid, len(self.response))
+        self._response: ComplexArray | Factors
+        if estimate.dense is None:
+            self._response = by_term = channel_response(estimate, grid, terms)
+        else:
+            terms = terms or terms_needed(estimate, grid)
+            self._response = by_term, _ = dense_factors(estimate.dense, grid, terms)
+        self._polynomials = symbol_polynomials(grid, len(by_term))
+
+    @cached_property
+    def response(self) -> ComplexArray:
+        kept = self._response
+        return multiplied_out(kept) if isinstance(kept, tuple) else kept
+
+    def diagonal(self) -> "SymbolwiseChannel":
+        """H_0 alone."""
+        kept, first = self._response, copy.copy(self)
+        vars(first).pop("response", None)
+        first._response = (kept[0][:1], kept[1]) if isinstance(kept, tuple) else kept[:1]
+        first._polynomials = self._polynomials[:1]
+        return first
+
+    def diagonal_at(self, cells: np.ndarray) -> ComplexArray:
+        """H_0 at these flat indices."""
+        kept = self._response
+        return native.diagonal_at(kept, cells) if isinstance(kept, tuple) else kept[0].take(cells)
 
     def apply(self, sent: ComplexArray) -> ComplexArray:
-        return native.apply_response(self._polynomials, self.response, sent)
+        return native.apply_response(self._polynomials, self._response, sent)
 
     def adjoint(self, received: ComplexArray) -> ComplexArray:
         """H^H y = sum over q of conj(H_q) DFT(p_q IDFT(y)), since the polynomials p_q are real."""
@@ -57,7 +93,7 @@ class SymbolwiseChannel:
         """
         return native.solve_lmmse(
             self._polynomials,
-            self.response,
+            self._response,
             received,
             prior,
             problem.regularisation,
@@ -72,17 +108,16 @@ class SymbolwiseChannel:
         symbols: ComplexArray,
         subcarriers: ComplexArray,
         problem: Solve,
-        gain: float | None,
         cancel_prior: bool,
     ) -> tuple[ComplexArray, float]:
         """x0 + SFFT(c) / gain, and that gain, for a prior x0 as `symbols` and as `subcarriers`.
 
-        Without a `gain` it is the one-tap solution's. With `cancel_prior` that solution is found
-        after the prior's interference between subcarriers has been taken out.
+        The problem's tolerance is multiplied by gain (1 - gain). With `cancel_prior` the one-tap
+        start is found after the prior's interference between subcarriers has been taken out.
         """
         return native.equalize(
             self._polynomials,
-            self.response,
+            self._response,
             received,
             symbols,
             subcarriers,
@@ -91,11 +126,22 @@ class SymbolwiseChannel:
             problem.tolerance,
             problem.weights,
             cancel_prior,
-            gain or 0.0,
         )
 
     def measure(
         self, received: ComplexArray, sent: ComplexArray, weights: RealArray | None
     ) -> ComplexArray:
         """`measured_response` in one pass."""
-        return native.measure_response(self._polynomials, self.response, received, sent, weights)
+        return native.measure_response(self._polynomials, self._response, received, sent, weights)
+
+    def measure_delays(
+        self,
+        received: ComplexArray,
+        sent: ComplexArray,
+        weights: RealArray | None,
+        delays: np.ndarray,
+    ) -> ComplexArray:
+        """The columns `delays` of the inverse DFT of each row of `measure`."""
+        return native.measure_delays(
+            self._polynomials, self._response, received, sent, weights, delays
+        )

@@ -1,6 +1,8 @@
 """Estimate a channel with any method of the table, or with the user's own function."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,13 @@ from .._arrays import ComplexArray, power_of
 from ..plugins.own_function import Part, name_or_function
 from ..waveform.grid import Grid
 from ..waveform.transforms import finite_frame, isfft
+from .dense import estimate_dense
 from .estimate import ChannelEstimate
 from .interface import Estimate, Method, Settings
+from .sparse_or_dense import require_dense
+from .survey import survey_window
 from .table import ESTIMATORS
+from .window import ResponseWindow, response_window
 
 
 class Estimator:
@@ -110,6 +116,30 @@ def estimate_again(
     estimator = Estimator(name, squint=estimate.squint, track_clock=tracked)
     refined = estimator.from_response(measured, grid)
     return replace(refined, noise_variance=estimate.noise_variance, method=estimate.method)
+
+
+def estimate_taps_again(
+    estimate: ChannelEstimate, measure: Callable[[np.ndarray], ComplexArray], grid: Grid
+) -> ChannelEstimate:
+    """`estimate_again` for a dense estimate, which needs only a few delays of the response.
+
+    `measure(delays)` gives those columns of the inverse DFT of each row of `measured_response`.
+    """
+    window, delays, factors = _averaged_window(grid)
+    observation = measure(delays) * factors
+    taps, summary = estimate_dense(observation, window, survey_window(observation, window))
+    return ChannelEstimate(
+        summary, estimate.noise_variance, estimate.squint, dense=taps, method=estimate.method
+    )
+
+
+@lru_cache(maxsize=32)
+def _averaged_window(grid: Grid) -> tuple[ResponseWindow, np.ndarray, ComplexArray]:
+    """The window, and the columns and factors by which it observes; it has no taper."""
+    window = response_window(grid, True)
+    require_dense(window)
+    factors = window.scale * window.centring(window.offsets).conj()
+    return window, window.offsets % grid.delay_bins, factors.astype(np.complex64)
 
 
 def refine_estimate(

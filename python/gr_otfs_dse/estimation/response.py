@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._arrays import ComplexArray, energy_of
+from .._arrays import ComplexArray, RealArray, energy_of
 from .._native import estimation as native
 from ..waveform.fourier import band_spans, dft_rows
 from ..waveform.grid import Grid, first_symbol_start
@@ -18,6 +18,8 @@ _NEGLECTED_SHARE_OF_SIGNAL = 1e-6  # -60 dB: ends the series when there is no no
 # moments are those of tones at 0.71 and 0.78.
 _JAKES_TONE = 0.75
 _MAX_RADIANS = 100  # far beyond what MAX_TERMS can follow; keeps the moments from overflowing
+
+Factors = tuple[RealArray, ComplexArray]
 
 
 def _tones(estimate: ChannelEstimate, grid: Grid) -> list[tuple[float, float]]:
@@ -73,7 +75,7 @@ def channel_response(
     """
     terms = terms or terms_needed(estimate, grid)
     if estimate.dense is not None:
-        return _dense_response(estimate.dense, grid, terms)
+        return multiplied_out(dense_factors(estimate.dense, grid, terms))
     start_s = (first_symbol_start(grid) + (grid.fft_len - 1) / 2) / grid.sample_rate_hz
     ramps = np.empty((len(estimate.paths), 5))
     for ramp, path in zip(ramps, estimate.paths, strict=True):
@@ -90,15 +92,24 @@ def channel_response(
     return native.path_response(symbol_polynomials(grid, terms), ramps, *grid.shape, duty)
 
 
-def _dense_response(taps: DenseTaps, grid: Grid, terms: int) -> ComplexArray:
-    """H[q, n, m] = sum_j synthesis[q, n, j] sum_i c[j, i] exp(-j pi m half_bins[i] / M)."""
+def dense_factors(taps: DenseTaps, grid: Grid, terms: int) -> Factors:
+    """Functions [terms, N, rank] of time and spectra [rank, M], whose product is the response:
+
+    H[q, n, m] = sum_j synthesis[q, n, j] sum_i c[j, i] exp(-j pi m half_bins[i] / M)
+    """
     count, bins = len(taps.coefficients), grid.delay_bins
-    impulses = np.zeros((count, 2 * bins), np.complex64)
+    reach = max(map(abs, taps.half_bins.tolist()), default=0)
+    impulses = np.zeros((count, min(2 * reach + 1, 2 * bins)), np.complex64)
     impulses[:, taps.half_bins] = taps.coefficients * np.float32(math.sqrt(2 * bins))
-    band = dft_rows(impulses, keep=band_spans(bins, 2 * bins))
+    spectra = dft_rows(impulses, length=2 * bins, keep=band_spans(bins, 2 * bins))
     synthesis = doppler_basis(grid, taps.doppler_half_width, taps.averaged).synthesis
-    functions = synthesis[:terms, :, :count].reshape(-1, count)
-    return real_times_complex(functions, band).reshape(-1, *grid.shape)
+    return np.ascontiguousarray(synthesis[:terms, :, :count]), spectra
+
+
+def multiplied_out(factors: Factors) -> ComplexArray:
+    functions, spectra = factors
+    product = real_times_complex(functions.reshape(-1, len(spectra)), spectra)
+    return product.reshape(*functions.shape[:2], -1)
 
 
 def response_nmse(estimate: ChannelEstimate, truth: ChannelEstimate, grid: Grid) -> float:

@@ -35,12 +35,16 @@ def sparse(
 
 def dense(observation: ComplexArray, window: ResponseWindow, settings: Settings) -> ChannelEstimate:
     """A Doppler spectrum on each tap."""
-    if settings.path_count is not None or not supports_dense(window):
+    require_dense(window, settings.path_count)
+    return _fit_taps(observation, window, survey_window(observation, window), settings)
+
+
+def require_dense(window: ResponseWindow, path_count: int | None = None) -> None:
+    if path_count is not None or not supports_dense(window):
         raise ValueError(
             "method 'dense' needs an embedded pilot inside the symbol with a full Doppler guard, "
             "12 to 1024 doppler_bins and no path_count"
         )
-    return _fit_taps(observation, window, survey_window(observation, window), settings)
 
 
 def sparse_or_dense(

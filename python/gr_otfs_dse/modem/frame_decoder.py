@@ -7,6 +7,7 @@ and, with the iterative detector, cancel interference.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -133,7 +134,12 @@ class FrameDecoder:
                 and snr_margin_db > _LEAST_UNCODED_SNR_MARGIN_DB
             )
         least_db = self._needed_db + _LEAST_CAPACITY_MARGIN_DB
-        return self.sinr_db > least_db or decibels(linear.capacity_snr()) > least_db
+        return self.sinr_db > least_db or self._capacity_db > least_db
+
+    @cached_property
+    def _capacity_db(self) -> float:
+        """By the pilot's estimate."""
+        return decibels(self._linear.capacity_snr())
 
     def _finish(self, cancel_interference: bool, refine: bool, limit: int) -> None:
         is_sure = self._margin_db >= _EASY_MARGIN_DB

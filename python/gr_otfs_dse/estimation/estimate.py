@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,7 @@ class ChannelEstimate:
         variance = real_number("noise_variance", self.noise_variance, 0)
         object.__setattr__(self, "noise_variance", variance)
 
-    @property
+    @cached_property
     def power(self) -> float:
         """The mean power gain."""
         if self.ideal_response is not None:

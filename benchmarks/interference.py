@@ -25,7 +25,7 @@ from gr_otfs_dse.modem import frame_job
 from gr_otfs_dse.sync import search
 from gr_otfs_dse.sync.interference.treatment import Treated
 
-SNR_DB, PACKET_BYTES, TURNS = 22, 1000, 20
+SNR_DB, PACKET_BYTES, TURNS = 22, 1000, 12
 PATHS = [otfs.Path(0.9, 0.1e-6, 300), otfs.Path(0.4j, 0.9e-6, -900)]
 PRESETS = ["paper", "narrow", "n210", "wide"]
 LEVELS_DB = [-9, -6, -3, 0, 3, 6, 10, 20, 30, 40, 50, 60, 70, 80, 90, 100]
@@ -58,14 +58,14 @@ def silence(first: int, count: int) -> np.ndarray:
 
 
 def arriving(
-    grid: otfs.Grid, frames: int, channel=PATHS
+    grid: otfs.Grid, frames: int, channel=PATHS, snr_db: float = SNR_DB
 ) -> tuple[set[bytes], Iterator[np.ndarray]]:
     """The packets, and their samples at unit power, with noise."""
     rng, transmitter = np.random.default_rng(0), otfs.Transmitter(grid)
     count = frames * transmitter.frame_capacity // (PACKET_BYTES + 8)
     packets = [rng.bytes(PACKET_BYTES) for _ in range(count)]
     power = transmitter.signal_power
-    noise = {"snr_db": SNR_DB, "signal_power": power, "bandwidth_hz": grid.bandwidth_hz}
+    noise = {"snr_db": snr_db, "signal_power": power, "bandwidth_hz": grid.bandwidth_hz}
     emulator = otfs.ChannelEmulator(channel, grid.sample_rate_hz, grid.carrier_hz, **noise)
 
     def chunks() -> Iterator[np.ndarray]:
@@ -155,33 +155,44 @@ def frame_times(grid: otfs.Grid, frames: list[np.ndarray], is_baseline: bool) ->
     return np.diff(clock)
 
 
+def mean_sinr_db(grid: otfs.Grid, samples: np.ndarray) -> float:
+    receiver = otfs.Receiver(grid, workers=0)
+    return float(np.mean([frame.report.sinr_db for frame in receiver.feed(samples)]))
+
+
+def equally_noisy(grid: otfs.Grid, count: int, sinr_db: float) -> np.ndarray:
+    """Frames with no interferer, in so much noise that they decode at about `sinr_db`."""
+    snr_db = sinr_db
+    for _ in range(4):
+        samples = np.concatenate(list(arriving(grid, count, PATHS, snr_db)[1]))
+        snr_db += sinr_db - mean_sinr_db(grid, samples)
+    return samples
+
+
 def cost(args: argparse.Namespace) -> None:
-    """Each frame's least time in several turns, which alternate with the baseline's."""
+    """Each frame's least time in several turns, which alternate with the baselines'."""
     for preset in args.presets or ["paper"]:
         grid, count = otfs.Grid.preset(preset), args.frames or 8
         clean, eva = (
             np.concatenate(list(arriving(grid, count, each)[1])) for each in (PATHS, "eva")
         )
-        cases = {
-            name: clean + source(each, grid)(0, len(clean))
-            for name, each in interferers(grid).items()
-        }
+        cases = {"none": (clean, clean, clean), "none, EVA": (eva, eva, eva)}
+        for name, each in interferers(grid).items():
+            samples = clean + source(each, grid)(0, len(clean))
+            cases[name] = samples, clean, equally_noisy(grid, count, mean_sinr_db(grid, samples))
         period = air_frame_len(grid)
         cuts = np.arange(period + grid.prefix_len, len(clean), period)
-        for name, samples in {"none": clean, "none, EVA": eva, **cases}.items():
-            frames, plain = (
-                np.split(x, cuts)[:-1] for x in (samples, eva if samples is eva else clean)
-            )
-            turns, pass_s = [], np.inf
+        for name, signals in cases.items():
+            streams, turns, pass_s = [np.split(x, cuts)[:-1] for x in signals], [], np.inf
             for _ in range(TURNS):
                 timing = fftw_timing(grid.fft_len, 0.005)
                 pass_s = min(pass_s, timing.cpu_s / timing.samples * period)
-                turns.append([frame_times(grid, frames, False), frame_times(grid, plain, True)])
-            spent_s, baseline_s = np.min(turns, axis=0).mean(axis=1)
+                turns.append([frame_times(grid, x, i > 0) for i, x in enumerate(streams)])
+            spent, baseline, noisy = np.min(turns, axis=0).mean(axis=1) / pass_s
             print(
-                f"{preset:7}{name:14}{spent_s / pass_s:6.1f} passes, "
-                f"{(spent_s - baseline_s) / pass_s:+6.1f}; "
-                f"{period / grid.sample_rate_hz / spent_s:.2f} of real time on one core",
+                f"{preset:7}{name:14}{spent:6.1f} passes, {spent - baseline:+6.1f}, of which "
+                f"{noisy - baseline:+5.1f} for the lower SINR; "
+                f"{period / grid.sample_rate_hz / (spent * pass_s):.2f} of real time on one core",
                 flush=True,
             )
 

@@ -5,6 +5,7 @@
 #include "gr_otfs_dse/sync/excision.h"
 #include "gr_otfs_dse/sync/notch.h"
 #include "gr_otfs_dse/sync/sample_stream.h"
+#include "gr_otfs_dse/sync/shares.h"
 #include "gr_otfs_dse/sync/synchronisation.h"
 
 namespace otfs {
@@ -23,6 +24,14 @@ void bind_sample_stream(py::module_& module) {
         return filled<Sample>({positions}, samples.size(), [&](Sample* output) {
             preamble_scores(shape, samples.data(), positions, output);
         });
+    });
+    module.def("median_level", [](const Samples& samples, int pieces) {
+        require_shape(samples, {kAny}, "samples");
+        require(0 < pieces && pieces <= samples.size(), "each piece must hold a sample");
+        Level level;
+        run(samples.size() / 4,
+            [&] { level = median_level(samples.data(), samples.size(), pieces); });
+        return py::make_tuple(level.mean, level.variance);
     });
     module.def("derotate", [](const Samples& samples, Sample dc, float gain, double cycles) {
         require_shape(samples, {kAny}, "samples");
@@ -63,6 +72,15 @@ Excision checked_excision(const Samples& samples, int length, int reach, float t
     require(stride > 0, "stride must be positive");
     return {static_cast<size_t>(length), static_cast<size_t>(reach), trigger,
             static_cast<size_t>(stride)};
+}
+
+Factors checked_factors(const Array<float>& factors, py::ssize_t rows, py::ssize_t columns) {
+    require_shape(factors, {kAny, kAny}, "factors");
+    require((factors.shape(0) == 1 || factors.shape(0) == rows) &&
+                (factors.shape(1) == 1 || factors.shape(1) == columns),
+            "factors must broadcast to the cells");
+    return {factors.data(), static_cast<size_t>(factors.shape(0)),
+            static_cast<size_t>(factors.shape(1))};
 }
 
 Array<float> zeros(const Shape& shape) {
@@ -133,21 +151,16 @@ void bind_excision(py::module_& module) {
                              int coarse, const Array<float>& thresholds, float over_median) {
         require_shape(cells, {kAny, kAny}, "cells");
         const size_t rows = cells.shape(0), bins = cells.shape(1);
-        const bool is_one_row = trust.ndim() == 2 && trust.shape(0) == 1;
-        require_shape(trust, {is_one_row ? 1 : cells.shape(0), cells.shape(1)}, "trust");
+        const Factors factors = checked_factors(trust, rows, bins);
         require_shape(thresholds, {kAny}, "thresholds");
         require(0 <= centre && centre < cells.shape(1) && 0 < width && width <= coarse &&
                     coarse <= cells.shape(1),
                 "centre, width and coarse must fit a row");
-        const Inpainting shape{rows,
-                               bins,
-                               is_one_row ? 0 : bins,
-                               static_cast<size_t>(centre),
-                               static_cast<size_t>(width),
+        const Inpainting shape{rows, bins, static_cast<size_t>(centre), static_cast<size_t>(width),
                                static_cast<size_t>(coarse)};
         return filled<Sample>({cells.shape(0), cells.shape(1)}, 4 * cells.size(),
                               [&](Sample* output) {
-                                  inpaint(shape, cells.data(), trust.data(), thresholds.data(),
+                                  inpaint(shape, cells.data(), factors, thresholds.data(),
                                           thresholds.size(), over_median, output);
                               });
     });
@@ -213,6 +226,62 @@ void bind_notch(py::module_& module) {
     });
 }
 
+void bind_shares(py::module_& module) {
+    module.def("scale_cells", [](const Samples& cells, const Array<float>& by) {
+        require_shape(cells, {kAny, kAny}, "cells");
+        const py::ssize_t rows = cells.shape(0), columns = cells.shape(1);
+        const Factors factors = checked_factors(by, rows, columns);
+        return filled<Sample>({rows, columns}, cells.size() / 4, [&](Sample* output) {
+            scale_cells(cells.data(), rows, columns, factors, output);
+        });
+    });
+    module.def("apply_losses", [](const Array<float>& kept, const Array<float>& lost,
+                                  const Array<int32_t>& nearest) {
+        require_shape(lost, {kAny, kAny}, "lost");
+        require_shape(nearest, {kAny}, "nearest");
+        const py::ssize_t rows = lost.shape(0), columns = nearest.size();
+        const auto [low, high] = std::minmax_element(nearest.data(), nearest.data() + columns);
+        require(*low >= 0 && *high < lost.shape(1), "nearest must name columns of lost");
+        const Factors before = checked_factors(kept, rows, columns),
+                      losses = checked_factors(lost, rows, lost.shape(1));
+        return filled<float>({rows, columns}, lost.size() / 4, [&](float* output) {
+            apply_losses(before, losses, nearest.data(), columns, output);
+        });
+    });
+    module.def(
+        "symbol_gains", [](const Array<float>& gains, int symbols, int symbol_len, int prefix_len) {
+            require_shape(gains, {kAny}, "gains");
+            require(symbols > 0 && 0 <= prefix_len && prefix_len < symbol_len,
+                    "prefix_len must fit a symbol");
+            return filled<float>({symbols, 1}, gains.size() / 4, [&](float* output) {
+                symbol_gains(gains.data(), gains.size(), symbols, symbol_len, prefix_len, output);
+            });
+        });
+    module.def("invert_shares", [](const Array<float>& kept, float least) {
+        require_shape(kept, {kAny, kAny}, "kept");
+        const Shape shape{kept.shape(0), kept.shape(1)};
+        Array<float> left(shape), inverse(shape);
+        const float mean = invert_shares(kept.data(), kept.size(), least, left.mutable_data(),
+                                         inverse.mutable_data());
+        return py::make_tuple(left, inverse, mean);
+    });
+    module.def("relative_precision", [](const Array<float>& useful, float noise, bool root) {
+        require_shape(useful, {kAny, kAny}, "useful");
+        return filled<float>(
+            {useful.shape(0), useful.shape(1)}, useful.size() / 4, [&](float* output) {
+                relative_precision(useful.data(), useful.size(), noise, root, output);
+            });
+    });
+    module.def("mean_of",
+               [](const Array<float>& values) { return mean_of(values.data(), values.size()); });
+    module.def("mean_while_on", [](const Array<float>& powers, double on_share) {
+        return mean_while_on(powers.data(), powers.size(), on_share);
+    });
+    module.def("bulk_of", [](const Array<float>& energies, double tail) {
+        return bulk_of(energies.data(), energies.size(), tail);
+    });
+}
+
 }  // namespace
 }  // namespace otfs
 
@@ -220,5 +289,6 @@ PYBIND11_MODULE(sync, module) {
     otfs::bind_sample_stream(module);
     otfs::bind_excision(module);
     otfs::bind_notch(module);
+    otfs::bind_shares(module);
     otfs::bind_synchronisation(module);
 }

@@ -111,6 +111,19 @@ namespace otfs {
 HWY_EXPORT(preamble_scores);
 HWY_EXPORT(derotate);
 
+Level median_level(const Sample* samples, size_t count, size_t pieces) {
+    std::vector<float> real(pieces), imag(pieces);
+    double variance = 0;
+    for (size_t i = 0, length = count / pieces; i < pieces; ++i) {
+        const Level level = otfs::measure_level(samples + i * length, length);
+        real[i] = level.mean.real(), imag[i] = level.mean.imag();
+        variance += level.variance / pieces;
+    }
+    for (auto* part : {&real, &imag})
+        std::nth_element(part->begin(), part->begin() + pieces / 2, part->end());
+    return {{real[pieces / 2], imag[pieces / 2]}, variance};
+}
+
 void preamble_scores(const PreambleShape& shape, const Sample* samples, size_t positions,
                      Sample* scores) {
     HWY_DYNAMIC_DISPATCH(preamble_scores)(shape, samples, positions, scores);

@@ -139,13 +139,13 @@ def test_prediction(instruction_set):
     np.testing.assert_allclose(predicted, line[19:], atol=1e-5)
 
 
-@pytest.mark.parametrize("rows", [1, 16])
-def test_inpainting(rows, instruction_set):
-    n, m = np.ogrid[:16, :45]
+@pytest.mark.parametrize("shape", [(1, 45), (21, 45), (21, 1)])
+def test_inpainting(shape, instruction_set):
+    n, m = np.ogrid[:21, :45]
     path = np.exp(2j * np.pi * (0.13 * n - 43.4 * m / 45))
-    cells = (path + 0.1 * noise(5, 16, 45)).astype(np.complex64)
-    trust = np.ones((rows, 45), np.float32)
-    trust[:5, 10:17] = 0.2
+    cells = (path + 0.1 * noise(5, 21, 45)).astype(np.complex64)
+    trust = np.ones(shape, np.float32)
+    trust[-5:, shape[1] // 4 :][:, :7] = 0.2
     thresholds = np.array([0.1, 0.01, 0.001], np.float32)
     model, first = 0, None
     for threshold in thresholds:
@@ -157,3 +157,41 @@ def test_inpainting(rows, instruction_set):
         model = np.fft.fft(np.fft.ifft(spectrum, axis=0))
     filled = native.inpaint(cells, trust, 43, 9, 18, thresholds, 8)
     np.testing.assert_allclose(filled, trust * cells + (1 - trust) * model, atol=1e-4)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 37), (5, 1), (5, 37)])
+def test_shares(shape, instruction_set):
+    rng = np.random.default_rng(7)
+    kept, cells = rng.random(shape, np.float32), noise(7, 5, 37)
+    np.testing.assert_allclose(native.scale_cells(cells, kept), cells * kept, rtol=1e-6)
+    lost, nearest = rng.random((5, 9), np.float32), rng.integers(9, size=37, dtype=np.int32)
+    lost[2] = 0
+    expected = kept * (1 - lost[:, nearest])
+    np.testing.assert_allclose(native.apply_losses(kept, lost, nearest), expected, rtol=1e-6)
+    left, inverse, mean = native.invert_shares(kept, 0.3)
+    np.testing.assert_allclose([left, inverse], (kept >= 0.3) * np.array([kept, 1 / kept]), 1e-6)
+    assert mean == pytest.approx(left.mean()) == native.mean_of(left)
+    precision = 0.2 / (0.2 + (1 - kept) / kept)
+    np.testing.assert_allclose(native.relative_precision(kept, 0.2, False), precision, 1e-5)
+    np.testing.assert_allclose(native.relative_precision(kept, 0.2, True), precision**0.5, 1e-5)
+
+
+def test_figures_of_what_was_removed(instruction_set):
+    values = np.random.default_rng(8).random(100, np.float32) ** 4
+    is_on = values >= 0.3 * np.sum(values**2) / values.sum()
+    assert native.mean_while_on(values, 0.3) == pytest.approx(values[is_on].mean())
+    places = np.searchsorted(values.cumsum(), [0.1 * values.sum(), 0.9 * values.sum()])
+    assert native.bulk_of(values, 0.1) == tuple(places)
+    symbols, within = np.divmod(np.arange(100) * 8 + 4, 89)
+    lost = np.bincount(symbols, (1 - values) * (within >= 11)) * 8 / 78
+    gains = native.symbol_gains(values, 9, 89, 11)
+    np.testing.assert_allclose(gains[:, 0], np.maximum(1 - lost, 0), atol=1e-6)
+
+
+def test_median_level(instruction_set):
+    x = noise(9, 710)
+    x[:100] += 50
+    pieces = x[:707].reshape(7, -1)
+    means = pieces.mean(axis=1)
+    expected = complex(np.median(means.real), np.median(means.imag)), pieces.var(axis=1).mean()
+    assert native.median_level(x, 7) == pytest.approx(expected, rel=1e-3)

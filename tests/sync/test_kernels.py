@@ -22,6 +22,18 @@ GOOD_CALLS = {
     "region_powers": [samples(5, 19)],
     "inpaint": [samples(6, 12), reals(6, 12), 3, 4, 8, reals(2), 2.0],
     "predict": [np.array([2, 1j, -0.5]), samples(2), 9],
+    "median_level": [samples(20), 3],
+    "find_steady": [samples(99), np.array([0, 30, 60]), 32, 16, 2, 1.0, 1.0, 1],
+    "design_notch": [reals(16), 7],
+    "convolve": [samples(4), samples(99), samples(4), samples(8)],
+    "scale_cells": [samples(5, 19), reals(5, 19)],
+    "apply_losses": [reals(1, 3), reals(5, 9), np.array([0, 8, 2], np.int32)],
+    "symbol_gains": [reals(9), 3, 20, 4],
+    "invert_shares": [reals(5, 19), 0.1],
+    "relative_precision": [reals(5, 19), 0.1, False],
+    "mean_of": [reals(19)],
+    "mean_while_on": [reals(19), 0.1],
+    "bulk_of": [reals(19), 0.1],
 }
 
 

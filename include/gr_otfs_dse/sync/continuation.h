@@ -1,7 +1,7 @@
 // Continues a signal into what is missing: beyond a frame's end, or through its erased cells.
 #pragma once
 
-#include "gr_otfs_dse/waveform/fourier.h"
+#include "gr_otfs_dse/sync/shares.h"
 
 namespace otfs {
 
@@ -13,7 +13,6 @@ void predict(const std::complex<double>* correlation, size_t order, const Sample
 
 struct Inpainting {
     size_t rows, bins;     // of the cells
-    size_t trust_stride;   // `bins`, or 0 if one row of trust holds for all
     size_t centre, width;  // the delay bins that the model spans
     size_t coarse;  // subcarriers of the loop's grid, from `width` to `bins`; exact at 2 width
 };
@@ -24,7 +23,7 @@ struct Inpainting {
 //
 // F is the transform to the model's delay-Doppler cells. One is kept if its power exceeds that
 // step's share of the first step's highest, and `over_median` times its delay bin's first median.
-void inpaint(const Inpainting& shape, const Sample* cells, const float* trust,
+void inpaint(const Inpainting& shape, const Sample* cells, const Factors& trust,
              const float* thresholds, size_t steps, float over_median, Sample* output);
 
 }  // namespace otfs

@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "gr_otfs_dse/waveform/fourier.h"
+#include "gr_otfs_dse/waveform/samples.h"
 
 namespace otfs {
 
@@ -23,6 +24,9 @@ struct PreambleShape {
 // So a burst, however strong, spoils no more than the hops that it covers.
 void preamble_scores(const PreambleShape& shape, const Sample* samples, size_t positions,
                      Sample* scores);
+
+// Of equal `pieces`, the median of their means, part by part, and the mean of their variances.
+Level median_level(const Sample* samples, size_t count, size_t pieces);
 
 // output[i] = (input[i] - dc) * gain * exp(-j 2 pi cycles i)
 void derotate(const Sample* input, size_t count, Sample dc, float gain, double cycles,

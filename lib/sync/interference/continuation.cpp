@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <vector>
 
 #include "gr_otfs_dse/common/statistics.h"
@@ -13,6 +14,7 @@
 #include <hwy/highway.h>
 
 #include "sync/interference/powers-inl.h"
+#include "waveform/lane_fft-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace otfs::HWY_NAMESPACE {
@@ -32,72 +34,96 @@ void predict(const std::complex<double>* correlation, size_t order, const Sample
         for (size_t k = 1; k <= p; ++k) a[k] += reflection * std::conj(before[p - k]);
         error *= 1 - std::norm(reflection);
     }
-    std::vector<float> taps(2 * order), line(2 * (order + count));
-    float *tr = taps.data(), *ti = tr + order, *re = line.data(), *im = re + order + count;
+    const size_t padded = order + kLanes;
+    std::vector<float> taps(2 * padded), line(2 * (padded + count));
+    float *tr = taps.data(), *ti = tr + padded, *re = line.data(), *im = re + padded + count;
+    // tr[kLanes + order - k] is for lag k, and longer lags have 0.
     for (size_t k = 0; k < order; ++k) {
-        tr[k] = -a[order - k].real(), ti[k] = -a[order - k].imag();
+        tr[kLanes + k] = -a[order - k].real(), ti[kLanes + k] = -a[order - k].imag();
         re[k] = history[k].real(), im[k] = history[k].imag();
     }
+    // nearby[kLanes + k] is for lag k, and shorter lags have 0.
+    float nearby_re[2 * kLanes] = {}, nearby_im[2 * kLanes] = {};
+    for (size_t k = 1; k < kLanes; ++k)
+        nearby_re[kLanes + k] = tr[padded - k], nearby_im[kLanes + k] = ti[padded - k];
     // Once the prediction has died away, denormal numbers would make it slow.
     constexpr float kSmallest = 1e-15f;
-    for (size_t i = 0; i < count; ++i) {
-        float real = 0, imag = 0;
-#pragma omp simd reduction(+ : real, imag)
+    // A vector of outputs takes what is already known, and then what each adds to the later ones.
+    for (size_t i = 0; i < count; i += kLanes) {
+        Complexes sum = {all(0), all(0)};
         for (size_t k = 0; k < order; ++k) {
-            real += tr[k] * re[i + k] - ti[k] * im[i + k];
-            imag += tr[k] * im[i + k] + ti[k] * re[i + k];
+            sum = plus(sum, times({all(tr[kLanes + k]), all(ti[kLanes + k])},
+                                  {hn::LoadU(df, re + i + k), hn::LoadU(df, im + i + k)}));
         }
-        if (std::fabs(real) + std::fabs(imag) < kSmallest) real = imag = 0;
-        output[i] = Sample(re[order + i] = real, im[order + i] = imag);
+        sum = {hn::IfThenZeroElse(hn::Abs(sum.re) < all(kSmallest), sum.re),
+               hn::IfThenZeroElse(hn::Abs(sum.im) < all(kSmallest), sum.im)};
+        for (size_t lane = 0; lane + 1 < kLanes; ++lane) {
+            const auto pick = hn::IndicesFromVec(df, hn::Set(hn::ScalableTag<int32_t>(), lane));
+            sum = plus(
+                sum, times({hn::TableLookupLanes(sum.re, pick), hn::TableLookupLanes(sum.im, pick)},
+                           {hn::LoadU(df, nearby_re + kLanes - lane),
+                            hn::LoadU(df, nearby_im + kLanes - lane)}));
+        }
+        hn::StoreU(sum.re, df, re + order + i);
+        hn::StoreU(sum.im, df, im + order + i);
     }
+    for (size_t i = 0; i < count; ++i) output[i] = {re[order + i], im[order + i]};
 }
 
-// Calls `visit(i, place)` for a span of `width` in the DFT's order, around `centre` of `length`.
-template <typename Visit>
-void over_span(size_t width, size_t centre, size_t length, Visit visit) {
-    for (size_t i = 0, place = centre; i < width; ++i, ++place) {
-        if (i == (width + 1) / 2) place += length - width;
-        while (place >= length) place -= length;
-        visit(i, place);
-    }
+// A span of `width` in the DFT's order, around `centre` of `length`.
+std::vector<uint32_t> span_of(size_t width, size_t centre, size_t length) {
+    std::vector<uint32_t> bins(width);
+    for (size_t i = 0; i < width; ++i)
+        bins[i] = (centre + i + (i < (width + 1) / 2 ? 0 : length - width)) % length;
+    return bins;
 }
 
-// The state of `inpaint`. Transforms are unscaled, and the factors are gathered in few places.
+// The state of `inpaint`. Rows are transformed in lanes and unscaled, and the factors are gathered
+// in few places. A "group" is as many rows as there are lanes.
 class Inpainter {
 public:
-    Inpainter(const Inpainting& shape, const float* trust)
+    Inpainter(const Inpainting& shape, const Factors& trust)
         : shape_(shape),
           trust_(trust),
+          fine_(shape.bins),
+          coarse_(shape.coarse),
+          tiles_(1, shape.bins),
+          tile_(tiles_[0]),
+          holes_(trust.rows > 1 ? (shape.rows + kLanes - 1) / kLanes : 1, shape.coarse),
           seen_(shape.rows * shape.width),
-          filled_(shape.rows * shape.width),
-          spectrum_(shape.rows * shape.width),
           model_(shape.rows * shape.width),
-          before_(shape.bins),
-          after_(shape.bins) {}
+          rows_(kLanes * shape.bins),
+          in_order_(shape.bins),
+          delays_(span_of(shape.width, shape.centre, shape.bins)) {
+        std::iota(in_order_.begin(), in_order_.end(), 0);
+        for (uint32_t& delay : delays_) delay = fine_.plan.places[delay];
+    }
 
     void observe(const Sample* cells, Sample* output) {
         const size_t bins = shape_.bins;
-        const Fft to_delay(bins, true);
-        for (size_t n = 0; n < shape_.rows; ++n) {
-            scale(cells + n * bins, row_trust(n), bins, before_.data());
-            std::copy_n(before_.data(), bins, output + n * bins);
-            to_delay(before_, after_);
-            over_span(shape_.width, shape_.centre, bins, [&](size_t i, size_t place) {
-                seen_.data()[n * shape_.width + i] = after_.data()[place] * (1.f / bins);
-            });
-            note_holes(n);
+        for (size_t first = 0; first < shape_.rows; first += kLanes) {
+            const size_t count = std::min(kLanes, shape_.rows - first);
+            const Factors trust{trust_.row(first), std::min(trust_.rows, count), trust_.columns};
+            otfs::scale_cells(cells + first * bins, count, bins, trust, output + first * bins);
+            RowGroup(first, shape_.rows, bins).load(output, in_order_, tile_);
+            fine_.to_places(tile_.swapped());
+            RowGroup(first, shape_.rows, shape_.width)
+                .store(tile_, delays_, 1.f / bins, seen_.data());
+            if (otfs::mean_of(trust.values, trust.rows * trust.columns) == 1) continue;
+            doubted_.push_back(first);
+            if (trust_.rows > 1 || !first) note_holes(first, count);
         }
     }
 
     void iterate(const float* thresholds, size_t count, float over_median) {
         const size_t rows = shape_.rows, width = shape_.width, size = rows * width;
-        const Fft to_doppler(rows, false, width), to_time(rows, true, width);
-        std::copy_n(seen_.data(), size, filled_.data());
+        std::vector<Sample> filled(seen_.data(), seen_.data() + size);
         std::vector<float> powers(size), floors(width), column(rows);
+        Sample* spectrum = model_.data();
         float highest = 0;
         for (size_t step = 0; step < count; ++step) {
-            to_doppler(filled_, spectrum_);
-            write_powers(spectrum_.data(), size, powers.data());
+            otfs::dft_columns(filled.data(), rows, width, false, spectrum);
+            write_powers(spectrum, size, powers.data());
             if (!step) {
                 highest = *std::max_element(powers.begin(), powers.end());
                 for (size_t i = 0; i < width; ++i) {
@@ -105,89 +131,109 @@ public:
                     floors[i] = over_median * rough_median(column.data(), rows, 32);
                 }
             }
-            const float least = thresholds[step] * highest, share = 1.f / rows;
+            const float least = thresholds[step] * highest;
             for (size_t k = 0; k < rows; ++k) {
                 float* p = powers.data() + k * width;
 #pragma omp simd
                 for (size_t i = 0; i < width; ++i)
-                    p[i] = (p[i] > least) & (p[i] > floors[i]) ? share : 0;
+                    p[i] = (p[i] > least) & (p[i] > floors[i]) ? 1.f : 0.f;
             }
-            scale(spectrum_.data(), powers.data(), size, spectrum_.data());
-            to_time(spectrum_, model_);
-            if (step + 1 < count) fill_coarsely();
+            scale(spectrum, powers.data(), size, spectrum);
+            otfs::dft_columns(spectrum, rows, width, true, model_.data());
+            if (step + 1 < count) fill_coarsely(filled.data());
         }
     }
 
     void fill(Sample* output) const {
         const size_t bins = shape_.bins;
-        const Fft to_frequency(bins, false);
-        std::fill_n(before_.data(), bins, Sample());
-        for (const size_t n : doubted_) {
-            over_span(shape_.width, shape_.centre, bins, [&](size_t i, size_t place) {
-                before_.data()[place] = model_.data()[n * shape_.width + i];
-            });
-            to_frequency(before_, after_);
-            const float *trust = row_trust(n), *model = after_.floats();
-            float* y = reinterpret_cast<float*>(output + n * bins);
+        std::vector<float> doubts(bins);
+        for (const size_t first : doubted_) {
+            tile_.clear(0, bins);
+            RowGroup(first, shape_.rows, shape_.width).load(model_.data(), delays_, tile_);
+            fine_.from_places(tile_);
+            RowGroup(0, kLanes, bins).store(tile_, in_order_, 1, rows_.data());
+            for (size_t n = first; n < std::min(first + kLanes, shape_.rows); ++n) {
+                write_doubts(n, doubts.data());
+                const float *doubt = doubts.data(),
+                            *model = rows_.floats() + 2 * (n - first) * bins;
+                float* y = reinterpret_cast<float*>(output + n * bins);
 #pragma omp simd
-            for (size_t m = 0; m < bins; ++m) {
-                y[2 * m] += (1 - trust[m]) * model[2 * m];
-                y[2 * m + 1] += (1 - trust[m]) * model[2 * m + 1];
+                for (size_t m = 0; m < bins; ++m) {
+                    y[2 * m] += doubt[m] * model[2 * m];
+                    y[2 * m + 1] += doubt[m] * model[2 * m + 1];
+                }
             }
         }
     }
 
 private:
-    const float* row_trust(size_t n) const { return trust_ + n * shape_.trust_stride; }
+    Tile holes(size_t first) const { return holes_[trust_.rows > 1 ? first / kLanes : 0]; }
 
-    // 1 - trust, with its delays cut to what the coarse grid holds.
-    void note_holes(size_t n) {
-        const size_t bins = shape_.bins, coarse = shape_.coarse;
-        const float* trust = row_trust(n);
-        int doubts = 0;
-#pragma omp simd reduction(+ : doubts)
-        for (size_t m = 0; m < bins; ++m) doubts += trust[m] != 1;
-        if (!doubts) return;
-        doubted_.push_back(n);
-        if (!shape_.trust_stride && n) return;
-        for (size_t m = 0; m < bins; ++m) before_.data()[m] = 1 - trust[m];
-        Fft(bins, true)(before_, after_);
-        over_span(coarse, 0, bins,
-                  [&](size_t i, size_t at) { before_.data()[i] = after_.data()[at]; });
-        Fft(coarse, false)(before_, after_);
-        for (size_t i = 0; i < coarse; ++i)
-            holes_.push_back(after_.data()[i].real() / (bins * coarse));
+    void write_doubts(size_t n, float* doubts) const {
+        const float* trust = trust_.row(n);
+        if (trust_.columns == 1) std::fill_n(doubts, shape_.bins, 1 - *trust);
+        const size_t count = trust_.columns > 1 ? shape_.bins : 0;
+#pragma omp simd
+        for (size_t m = 0; m < count; ++m) doubts[m] = 1 - trust[m];
     }
 
-    void fill_coarsely() const {
-        const size_t width = shape_.width, coarse = shape_.coarse, late = width / 2,
-                     early = width - late;
-        const Fft to_frequency(coarse, false), to_delay(coarse, true);
-        const FftBuffer taps(coarse);
-        for (size_t index = 0; index < doubted_.size(); ++index) {
-            const size_t first = doubted_[index] * width;
-            std::copy_n(model_.data() + first, early, taps.data());
-            std::copy_n(model_.data() + first + early, late, taps.data() + coarse - late);
-            to_frequency(taps, before_);
-            const float* holes = holes_.data() + (shape_.trust_stride ? index * coarse : 0);
-            scale(before_.data(), holes, coarse, before_.data());
-            to_delay(before_, after_);
-            const Sample *seen = seen_.data() + first, *missing = after_.data();
-            Sample* filled = filled_.data() + first;
-            for (size_t i = 0; i < early; ++i) filled[i] = seen[i] + missing[i];
-            for (size_t i = early; i < width; ++i)
-                filled[i] = seen[i] + missing[i + coarse - width];
+    // 1 - trust, with its delays cut to what the coarse grid holds, at that grid's places.
+    void note_holes(size_t first, size_t count) const {
+        const size_t bins = shape_.bins, coarse = shape_.coarse;
+        const Tile hole = holes(first);
+        if (trust_.columns == 1) {
+            float doubts[kLanes] = {};
+            for (size_t i = 0; i < kLanes; ++i)
+                doubts[i] = (1 - *trust_.row(first + std::min(i, count - 1))) / coarse;
+            for (size_t i = 0; i < coarse; ++i) hole.set(i, {hn::LoadU(df, doubts), all(0)});
+            return;
+        }
+        for (size_t n = 0; n < count; ++n) {
+            const float* trust = trust_.row(first + n);
+            float* z = rows_.floats() + 2 * n * bins;
+#pragma omp simd
+            for (size_t m = 0; m < bins; ++m) z[2 * m] = 1 - trust[m], z[2 * m + 1] = 0;
+        }
+        RowGroup(0, count, bins).load(rows_.data(), in_order_, tile_);
+        fine_.to_places(tile_.swapped());
+        const std::vector<uint32_t> delays = span_of(coarse, 0, bins);
+        for (size_t i = 0; i < coarse; ++i)
+            hole.set(i, scaled(all(1.f / (bins * coarse)), tile_[fine_.plan.places[delays[i]]]));
+        coarse_.to_places(hole);
+    }
+
+    void fill_coarsely(Sample* filled) const {
+        const size_t width = shape_.width, coarse = shape_.coarse, early = (width + 1) / 2;
+        const std::vector<uint32_t> taps = span_of(width, 0, coarse);
+        for (const size_t first : doubted_) {
+            const RowGroup group(first, shape_.rows, width);
+            const Tile hole = holes(first);
+            tile_.clear(early, early + coarse - width);
+            group.load(model_.data(), taps, tile_);
+            coarse_.to_places(tile_);
+            for (size_t i = 0; i < coarse; ++i) tile_.set(i, scaled(hole[i].re, tile_[i]));
+            coarse_.from_places(tile_.swapped());
+            group.store(tile_, taps, 1, filled);
+            float* y = reinterpret_cast<float*>(filled + first * width);
+            const float* seen = seen_.floats() + 2 * first * width;
+            const size_t count = 2 * width * std::min(kLanes, shape_.rows - first);
+#pragma omp simd
+            for (size_t i = 0; i < count; ++i) y[i] += seen[i];
         }
     }
 
     const Inpainting shape_;
-    const float* trust_;
-    const FftBuffer seen_, filled_, spectrum_, model_, before_, after_;
-    std::vector<size_t> doubted_;  // rows
-    std::vector<float> holes_;     // [doubted rows, or 1 if all are alike, coarse]
+    const Factors trust_;
+    const LaneFft fine_, coarse_;
+    const Tiles tiles_;
+    const Tile tile_;
+    const Tiles holes_;  // for each group, or one if all are alike
+    const FftBuffer seen_, model_, rows_;
+    std::vector<uint32_t> in_order_, delays_;  // places in a tile
+    std::vector<size_t> doubted_;              // the first row of each such group
 };
 
-void inpaint(const Inpainting& shape, const Sample* cells, const float* trust,
+void inpaint(const Inpainting& shape, const Sample* cells, const Factors& trust,
              const float* thresholds, size_t steps, float over_median, Sample* output) {
     Inpainter inpainter(shape, trust);
     inpainter.observe(cells, output);
@@ -209,7 +255,7 @@ void predict(const std::complex<double>* correlation, size_t order, const Sample
     HWY_DYNAMIC_DISPATCH(predict)(correlation, order, history, count, output);
 }
 
-void inpaint(const Inpainting& shape, const Sample* cells, const float* trust,
+void inpaint(const Inpainting& shape, const Sample* cells, const Factors& trust,
              const float* thresholds, size_t steps, float over_median, Sample* output) {
     HWY_DYNAMIC_DISPATCH(inpaint)(shape, cells, trust, thresholds, steps, over_median, output);
 }

@@ -157,7 +157,7 @@ public:
 private:
     void load(const Excerpt& input, const size_t* indices, size_t count) {
         const ptrdiff_t length = length_, end = input.count + input.margin;
-        const float* sources[kLanes];
+        const float* sources[kLanes] = {};
         for (size_t lane = 0; lane < kLanes; ++lane) {
             if (lane >= count) {
                 sources[lane] = sources[0];
@@ -240,7 +240,7 @@ private:
     const Levels powers_, groups_, losses_, peaks_;
     const FftBuffer rows_;
     std::vector<uint32_t> in_order_, ascending_;  // places in a tile
-    float is_loud_outside_[kLanes];
+    float is_loud_outside_[kLanes] = {};
 };
 
 size_t excise(const Excision& settings, const Excerpt& input, Sample* output,
@@ -252,7 +252,7 @@ size_t excise(const Excision& settings, const Excerpt& input, Sample* output,
     const auto treat = [&](const std::vector<size_t>& indices) {
         for (size_t first = 0; first < indices.size(); first += kLanes) {
             const size_t count = std::min(kLanes, indices.size() - first), *some = &indices[first];
-            bool is_loud[kLanes];
+            bool is_loud[kLanes] = {};
             batch.look(input, some, count, is_loud);
             if (!std::count(is_loud, is_loud + count, true)) continue;
             batch.isolate();

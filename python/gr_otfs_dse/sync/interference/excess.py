@@ -61,7 +61,6 @@ class CellPowers:
     Attributes:
         is_uneven: Some region would be loud if the channel were flat.
         is_abrupt: Some region stands out more sharply or higher than a channel's peaks mostly do.
-        is_certain: Some region is louder than any channel or step in gain would make it.
     """
 
     def __init__(self, cells: ComplexArray) -> None:
@@ -76,20 +75,24 @@ class CellPowers:
             or column_spike > _SPIKE_MARGIN * limits[1]
             or tile > _TILE_PEAK
         )
-        self.is_certain = False
-        if max(row, column, tile) > _CERTAIN_PEAK:
-            rows, columns = np.split(self.means[: sum(cells.shape)], [len(cells)])
-            may_be_gain = max(rows[0], rows[-1]) > _STEP_SHARE * rows.max()
-            self.is_certain = (
-                (column > _CERTAIN_PEAK and _has_edge(columns))
-                or (row > limits[0] and _has_edge(rows) and not may_be_gain)
-                or max(row, column) < _EVEN_PEAK
-            )
+        self._highest, self._row_limit = (row, column, tile), limits[0]
+
+    @property
+    def is_certain(self) -> bool:
+        """Some region is louder than any channel or step in gain would make it."""
+        (row, column, _), (count, width) = self._highest, self.cells.shape
+        if not max(self._highest) > _CERTAIN_PEAK:
+            return False
+        rows, columns = self.means[:count], self.means[count : count + width]
+        if max(row, column) < _EVEN_PEAK or (column > _CERTAIN_PEAK and _has_edge(columns)):
+            return True
+        may_be_gain = max(rows[0], rows[-1]) > _STEP_SHARE * rows.max()
+        return row > self._row_limit and not may_be_gain and _has_edge(rows)
 
 
 def _has_edge(powers: RealArray) -> bool:
     """A channel's high peaks are smooth."""
-    return bool(np.abs(np.diff(powers)).max() > _EDGE_SHARE * powers.max())
+    return bool(np.abs(powers[1:] - powers[:-1]).max() > _EDGE_SHARE * powers.max())
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,9 +38,9 @@ def estimate_through_holes(
     """Run `estimate` on [N, M] `cells`, filled in where `trust`, which broadcasts, is below 1."""
     if trust is None:
         return estimate(cells, grid)
-    mean_trust = float(trust.mean())
+    mean_trust = native.mean_of(trust)
     if mean_trust > 1 - _NEGLIGIBLE_DOUBT:
-        return estimate(cells * trust.astype(np.complex64), grid)
+        return estimate(native.scale_cells(cells, trust), grid)
     found = estimate(inpaint(cells, trust, delay_bin, grid), grid)
     # What was filled in holds no noise.
     return replace(found, noise_variance=found.noise_variance / max(mean_trust, _LEAST_TRUST))
@@ -52,5 +52,4 @@ def inpaint(cells: ComplexArray, trust: RealArray, delay_bin: int, grid: Grid) -
     width = len(offsets)
     coarse = min(-(-2 * width // 32) * 32, bins)
     centre = delay_bin + int(offsets[width // 2])
-    trust = np.broadcast_to(trust, (len(trust), bins))
     return native.inpaint(cells, trust, centre % bins, width, coarse, _THRESHOLDS, _OVER_MEDIAN)

@@ -50,29 +50,28 @@ def remove_interference(samples: ComplexArray, grid: Grid, is_faint: bool = Fals
 
     length, reach = block_shape(grid)
     share = _FAINT_SHARE if is_faint else 1
+    symbols = grid.doppler_bins, grid.symbol_len, grid.prefix_len
     cleaned, lost, by_bin, by_block = native.excise_frame(
-        samples,
-        length,
-        reach,
-        share * _BLOCK_TRIGGER,
-        grid.doppler_bins,
-        grid.symbol_len,
-        grid.prefix_len,
+        samples, length, reach, share * _BLOCK_TRIGGER, *symbols
     )
-    if by_block.any():  # where a hop starts and stops, excision leaves a click
+    is_excised = native.mean_of(by_block) > 0
+    if is_excised:  # where a hop starts and stops, excision leaves a click
         share = _FAINT_SHARE
     powers, gains = native.blank_bursts(cleaned, share * BURST_TRIGGER + _pilot_allowance(grid))
+    is_blanked = native.mean_of(gains) < 1
+    if not (is_excised or is_blanked):
+        return Removal(cleaned, kept, sightings)
     signal_power = native_waveform.measure_level(cleaned)[1]
     if not signal_power > 0:
         return Removal(cleaned, kept, sightings)
 
-    if by_block.any():
-        kept = kept * (1 - lost.take(_nearest_bins(grid), axis=1))
-        sightings.append(Sighting.of(by_block / (length / 2 * signal_power), band_of(by_bin)))
-    if gains.min() < 1:
-        kept = kept * _mean_in_symbols(gains, grid)[:, None]
+    if is_blanked:
+        kept = kept * native.symbol_gains(gains, *symbols)
         edge = grid.delay_bins / grid.fft_len / 2
         sightings.append(Sighting.of(powers * (1 - gains) / signal_power, (-edge, edge)))
+    if is_excised:
+        kept = native.apply_losses(kept, lost, _nearest_bins(grid))
+        sightings.append(Sighting.of(by_block / (length / 2 * signal_power), band_of(by_bin)))
     return Removal(cleaned, kept, sightings)
 
 
@@ -85,15 +84,5 @@ def _pilot_allowance(grid: Grid) -> float:
 @lru_cache(maxsize=8)
 def _nearest_bins(grid: Grid) -> np.ndarray:
     length = block_shape(grid)[0]
-    bins = np.rint(grid.subcarrier_frequencies_hz / grid.sample_rate_hz * length).astype(int)
+    bins = np.rint(grid.subcarrier_frequencies_hz / grid.sample_rate_hz * length).astype(np.int32)
     return (bins + length // 2) % length
-
-
-def _mean_in_symbols(gains: RealArray, grid: Grid) -> RealArray:
-    """[N], from a gain for each chunk; the prefixes do not count."""
-    chunks = np.flatnonzero(gains < 1)
-    symbols, within = np.divmod(chunks * native.CHUNK_LEN + native.CHUNK_LEN // 2, grid.symbol_len)
-    lost = np.bincount(
-        symbols, (1 - gains[chunks]) * (within >= grid.prefix_len), grid.doppler_bins
-    )
-    return np.maximum(1 - lost * native.CHUNK_LEN / grid.fft_len, 0).astype(np.float32)

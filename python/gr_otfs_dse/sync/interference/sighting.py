@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import RealArray
+from ..._native import sync as native
 
 _TAIL_SHARE = 0.02  # of the energy, left out on each side of a band
 _ON_SHARE = 0.05  # of the power while on; even a narrow band of noise is seldom below it
@@ -22,15 +23,12 @@ class Sighting:
     @classmethod
     def of(cls, powers: RealArray, band: tuple[float, float]) -> "Sighting":
         """From the interferer's power at even steps through the frame; not all 0."""
-        powers = powers.astype(float)
-        total = powers.sum()
-        is_on = powers >= _ON_SHARE * np.square(powers).sum() / total
-        return cls(float(total / len(powers)), float(powers[is_on].mean()), *band)
+        powers = np.asarray(powers, np.float32)
+        return cls(native.mean_of(powers), native.mean_while_on(powers, _ON_SHARE), *band)
 
 
 def band_of(energies: RealArray, width: float = 1.0) -> tuple[float, float]:
     """The band that holds nearly all of `energies`: rising bins that span `width` around 0."""
-    shares = np.cumsum(energies, dtype=float)
-    first, last = np.searchsorted(shares, shares[-1] * np.array([_TAIL_SHARE, 1 - _TAIL_SHARE]))
+    first, last = native.bulk_of(energies, _TAIL_SHARE)
     step, centre = width / len(energies), len(energies) // 2
-    return float(first - centre - 0.5) * step, float(last - centre + 0.5) * step
+    return (first - centre - 0.5) * step, (last - centre + 0.5) * step

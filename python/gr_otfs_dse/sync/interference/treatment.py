@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from ..._arrays import ComplexArray, RealArray
+from ..._native import sync as native
 from ..._native import waveform as native_waveform
 from ...estimation.channel import Estimator
 from ...estimation.estimate import ChannelEstimate
@@ -144,7 +145,7 @@ def _unexplained(powers: CellPowers, estimate: ChannelEstimate, grid: Grid) -> E
     if not powers.is_uneven or (noise < _QUIET_NOISE_SHARE * powers.mean and not powers.is_abrupt):
         return None
     excess = find_excess(powers, channel_response(estimate, grid, 1)[0], noise, grid)
-    return excess if excess and excess.variance.mean() > _WORTH_TREATING * noise else None
+    return excess if excess and native.mean_of(excess.variance) > _WORTH_TREATING * noise else None
 
 
 def _weighed(
@@ -162,39 +163,31 @@ def _weighed(
     it, is divided by a. It is then disturbed by S (1 - a) / a + e / a^2, so the share that is
     still of use is u = S / (S + that), and its weight is 1 / sqrt(1 + that / noise).
     """
-    is_left = kept >= _LEAST_KEPT
-    kept = kept * is_left
-    inverse = is_left / np.maximum(kept, np.float32(_LEAST_KEPT))
-    received = powers.cells * inverse.astype(np.complex64)
-    left_over = float(suspected.variance.mean()) if suspected else 0.0
-    power = max(powers.mean - left_over, 1e-30) / max(float(kept.mean()), _LEAST_KEPT)
+    kept, inverse, mean_kept = native.invert_shares(kept, _LEAST_KEPT)
+    received = native.scale_cells(powers.cells, inverse)
+    left_over = native.mean_of(suspected.variance) if suspected else 0.0
+    power = max(powers.mean - left_over, 1e-30) / max(mean_kept, _LEAST_KEPT)
 
     def useful(excess: Excess | None) -> RealArray:
         return kept / (1 + excess.variance * inverse / np.float32(power)) if excess else kept
 
     def estimate_with(shares: RealArray) -> ChannelEstimate:
-        return estimate(received, _relative_precision(shares, _TOLERATED_BY_PILOT))
+        return estimate(received, native.relative_precision(shares, _TOLERATED_BY_PILOT, False))
 
     shares = useful(suspected)
     found = estimate_with(shares)
     if excess := _unexplained(powers, found, grid):
         if not suspected:
-            power = max(power - float(excess.variance.mean()), _LEAST_KEPT * power)
-        before, shares = float(shares.mean()), useful(excess)
-        if abs(before - float(shares.mean())) > _WORTH_ESTIMATING_AGAIN:
+            power = max(power - native.mean_of(excess.variance), _LEAST_KEPT * power)
+        before, shares = native.mean_of(shares), useful(excess)
+        if abs(before - native.mean_of(shares)) > _WORTH_ESTIMATING_AGAIN:
             found = estimate_with(shares)
     if excess := excess or suspected:
         sightings = [*sightings, excess.sighting]
     noise_share = max(found.noise_variance / power, _NOISE_FLOOR)
-    erased = 1 - float(shares.mean())
-    weights = np.broadcast_to(np.sqrt(_relative_precision(shares, noise_share)), grid.shape)
+    erased = 1 - native.mean_of(shares)
+    weights = np.broadcast_to(native.relative_precision(shares, noise_share, True), grid.shape)
     strongest = max(sightings, key=lambda each: each.mean_power, default=None)
     return Treated(
         received, found, offset_hz, power, weights if erased else None, erased, strongest
     )
-
-
-def _relative_precision(useful: RealArray, noise_share: float) -> RealArray:
-    """noise / (noise + disturbance), where the disturbance is (1 - u) / u of the signal."""
-    scaled = useful * np.float32(noise_share)
-    return scaled / (scaled + np.maximum(1 - useful, 0))

@@ -1,0 +1,153 @@
+#include "gr_otfs_dse/sync/shares.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "gr_otfs_dse/common/targets.h"
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "sync/interference/shares.cpp"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+#include "sync/interference/powers-inl.h"
+#include "waveform/lanes-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace otfs::HWY_NAMESPACE {
+
+// Calls `visit(tag, i)` for whole vectors, then for single values.
+template <typename Visit>
+HWY_INLINE void in_vectors(size_t count, Visit visit) {
+    size_t i = 0;
+    for (; i + kLanes <= count; i += kLanes) visit(df, i);
+    for (; i < count; ++i) visit(hn::CappedTag<float, 1>(), i);
+}
+
+double mean_of(const float* values, size_t count) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (size_t i = 0; i < count; ++i) sum += values[i];
+    return sum / count;
+}
+
+void scale_cells(const Sample* cells, size_t rows, size_t columns, const Factors& factors,
+                 Sample* output) {
+    for (size_t n = 0; n < rows; ++n, cells += columns, output += columns) {
+        if (factors.columns > 1) {
+            scale(cells, factors.row(n), columns, output);
+            continue;
+        }
+        const float *x = reinterpret_cast<const float*>(cells), factor = *factors.row(n);
+        float* y = reinterpret_cast<float*>(output);
+#pragma omp simd
+        for (size_t i = 0; i < 2 * columns; ++i) y[i] = x[i] * factor;
+    }
+}
+
+void apply_losses(const Factors& kept, const Factors& lost, const int32_t* nearest, size_t columns,
+                  float* output) {
+    for (size_t n = 0; n < lost.rows; ++n, output += columns) {
+        const float *before = kept.row(n), *losses = lost.row(n);
+        if (kept.columns > 1) std::copy_n(before, columns, output);
+        if (kept.columns == 1) std::fill_n(output, columns, *before);
+        if (mean_of(losses, lost.columns) == 0) continue;
+        for (size_t m = 0; m < columns; ++m) output[m] *= 1 - losses[nearest[m]];
+    }
+}
+
+float invert_shares(const float* kept, size_t count, float least, float* left, float* inverse) {
+    in_vectors(count, [&](auto tag, size_t i) {
+        const auto share = hn::LoadU(tag, kept + i);
+        const auto is_left = share >= hn::Set(tag, least);
+        hn::StoreU(hn::IfThenElseZero(is_left, share), tag, left + i);
+        hn::StoreU(hn::IfThenElseZero(is_left, hn::Set(tag, 1) / share), tag, inverse + i);
+    });
+    return mean_of(left, count);
+}
+
+void relative_precision(const float* useful, size_t count, float noise, bool root, float* output) {
+    in_vectors(count, [&](auto tag, size_t i) {
+        const auto share = hn::LoadU(tag, useful + i), part = share * hn::Set(tag, noise);
+        const auto ratio = part / (part + hn::Max(hn::Set(tag, 1) - share, hn::Zero(tag)));
+        hn::StoreU(root ? hn::Sqrt(ratio) : ratio, tag, output + i);
+    });
+}
+
+double mean_while_on(const float* powers, size_t count, double on_share) {
+    double squares = 0, sum = 0, on = 0;
+#pragma omp simd reduction(+ : squares)
+    for (size_t i = 0; i < count; ++i) squares += static_cast<double>(powers[i]) * powers[i];
+    const double least = on_share * squares / (mean_of(powers, count) * count);
+#pragma omp simd reduction(+ : sum, on)
+    for (size_t i = 0; i < count; ++i) {
+        const double is_on = powers[i] >= least;
+        sum += is_on * powers[i], on += is_on;
+    }
+    return sum / on;
+}
+
+}  // namespace otfs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace otfs {
+
+HWY_EXPORT(mean_of);
+HWY_EXPORT(scale_cells);
+HWY_EXPORT(apply_losses);
+HWY_EXPORT(invert_shares);
+HWY_EXPORT(relative_precision);
+HWY_EXPORT(mean_while_on);
+
+double mean_of(const float* values, size_t count) {
+    return HWY_DYNAMIC_DISPATCH(mean_of)(values, count);
+}
+
+void scale_cells(const Sample* cells, size_t rows, size_t columns, const Factors& factors,
+                 Sample* output) {
+    HWY_DYNAMIC_DISPATCH(scale_cells)(cells, rows, columns, factors, output);
+}
+
+void apply_losses(const Factors& kept, const Factors& lost, const int32_t* nearest, size_t columns,
+                  float* output) {
+    HWY_DYNAMIC_DISPATCH(apply_losses)(kept, lost, nearest, columns, output);
+}
+
+float invert_shares(const float* kept, size_t count, float least, float* left, float* inverse) {
+    return HWY_DYNAMIC_DISPATCH(invert_shares)(kept, count, least, left, inverse);
+}
+
+void relative_precision(const float* useful, size_t count, float noise, bool root, float* output) {
+    HWY_DYNAMIC_DISPATCH(relative_precision)(useful, count, noise, root, output);
+}
+
+double mean_while_on(const float* powers, size_t count, double on_share) {
+    return HWY_DYNAMIC_DISPATCH(mean_while_on)(powers, count, on_share);
+}
+
+void symbol_gains(const float* gains, size_t chunks, size_t symbols, size_t symbol_len,
+                  size_t prefix_len, float* output) {
+    const auto chunk_from = [&](size_t sample) {
+        return std::min((sample + kChunkLen / 2 - 1) / kChunkLen, chunks);
+    };
+    for (size_t n = 0; n < symbols; ++n) {
+        const size_t first = chunk_from(n * symbol_len + prefix_len);
+        const size_t count = chunk_from((n + 1) * symbol_len) - first;
+        const double lost = count ? (1 - mean_of(gains + first, count)) * count * kChunkLen : 0;
+        output[n] = std::max(1 - lost / (symbol_len - prefix_len), 0.);
+    }
+}
+
+std::pair<size_t, size_t> bulk_of(const float* energies, size_t count, double tail) {
+    const double whole = mean_of(energies, count) * count;
+    double sum = 0;
+    size_t first = 0, last = 0;
+    for (size_t i = 0; i + 1 < count; ++i) {
+        sum += energies[i];
+        first += sum < tail * whole, last += sum < (1 - tail) * whole;
+    }
+    return {first, last};
+}
+
+}  // namespace otfs
+#endif

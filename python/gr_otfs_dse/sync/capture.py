@@ -2,7 +2,6 @@
 
 import cmath
 from dataclasses import dataclass, replace
-from statistics import median
 from typing import ClassVar
 
 from .._arrays import ComplexArray
@@ -42,11 +41,8 @@ class Capture:
     def baseband(self) -> ComplexArray:
         """The samples at unit power, less their DC and the preamble's carrier offset."""
         # A median, because taking off the mean of a passing chirp would put a tone in its place.
-        count = min(_DC_PIECES, len(self.samples))
-        pieces = self.samples[: len(self.samples) // count * count].reshape(count, -1)
-        means, variances = zip(*map(native_waveform.measure_level, pieces), strict=True)
-        dc = complex(median(mean.real for mean in means), median(mean.imag for mean in means))
-        level = (sum(variances) / count) ** -0.5 if any(variances) else 0.0
+        dc, variance = native.median_level(self.samples, min(_DC_PIECES, len(self.samples)))
+        level = variance**-0.5 if variance > 0 else 0.0
         return native.derotate(self.samples, dc, level, self.cycles_per_sample)
 
     def with_baseband(self, samples: ComplexArray) -> "Capture":

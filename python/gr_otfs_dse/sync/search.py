@@ -180,7 +180,7 @@ class FrameSearch:
         heard = self._view(start, self._preamble.length, self._heard)
         is_notched = self._notched_until > start and not np.array_equal(raw, heard)
         lock = None
-        if not is_notched or raw.var(dtype=complex) < _HARMLESS_POWER * heard.var(dtype=complex):
+        if not is_notched or _variance(raw) < _HARMLESS_POWER * _variance(heard):
             lock = self._acquirer.acquire(raw, score)
         if is_notched:
             lock = lock or self._acquirer.acquire(heard, score, notched=True)
@@ -188,3 +188,7 @@ class FrameSearch:
             self._waiting.append(Lock(start + lock.timing, lock.cycles_per_sample))
         elif self._acquirer.acquire(heard.conj(), score.conjugate()):
             self.swapped_preambles += 1
+
+
+def _variance(samples: ComplexArray) -> float:
+    return native_waveform.measure_level(samples)[1]

@@ -25,7 +25,7 @@ from gr_otfs_dse.modem import frame_job
 from gr_otfs_dse.sync import search
 from gr_otfs_dse.sync.interference.treatment import Treated
 
-SNR_DB, PACKET_BYTES, TURNS = 22, 1000, 12
+SNR_DB, PACKET_BYTES, TURNS = 22, 1000, 25
 PATHS = [otfs.Path(0.9, 0.1e-6, 300), otfs.Path(0.4j, 0.9e-6, -900)]
 PRESETS = ["paper", "narrow", "n210", "wide"]
 LEVELS_DB = [-9, -6, -3, 0, 3, 6, 10, 20, 30, 40, 50, 60, 70, 80, 90, 100]

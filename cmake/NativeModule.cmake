@@ -8,7 +8,9 @@ function(otfs_compile_settings target)
         $<$<BOOL:${OTFS_WERROR}>:-Werror>)
     if(OTFS_SANITIZE)
         set(flags -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
-        target_compile_options(${target} PRIVATE ${flags} -O1)
+        target_compile_options(${target} PRIVATE ${flags} -O1
+            # Checks as calls, not inline, compile several times as fast.
+            $<$<CXX_COMPILER_ID:GNU>:--param=asan-instrumentation-with-call-threshold=0>)
         target_link_options(${target} PRIVATE ${flags})
     endif()
 endfunction()
@@ -35,5 +37,6 @@ function(otfs_native_module name)
         INSTALL_RPATH_USE_LINK_PATH ON)
     install(TARGETS ${target} LIBRARY DESTINATION ${OTFS_PACKAGE_DIR}/_native)
     # The bindings hold no hot loop, and pybind11 is slow to optimise.
-    set_source_files_properties(bindings.cpp PROPERTIES COMPILE_OPTIONS -O1)
+    set_source_files_properties(bindings.cpp PROPERTIES COMPILE_OPTIONS
+        $<IF:$<BOOL:${OTFS_SANITIZE}>,-O0,-O1>)
 endfunction()

@@ -14,6 +14,7 @@ snr_j is the strongest column's SNR in function j. P is learnt as in Tipping, "S
 learning and the relevance vector machine" (2001); estimation/matrices.h gives the update.
 """
 
+import cmath
 import math
 from functools import lru_cache
 
@@ -78,7 +79,7 @@ def estimate_dense(
     first, per_energy = int(window.offsets[0]), 1 / (grid.doppler_bins * window.taper_gain)
     bin_s, hertz_per_radian = grid.delay_resolution_s, 1 / (2 * math.pi * grid.symbol_period_s)
     summary = [
-        Path(math.sqrt(energy * per_energy), (first + column) * bin_s, radians * hertz_per_radian)
+        Path(cmath.sqrt(energy * per_energy), (first + column) * bin_s, radians * hertz_per_radian)
         for energy, column, radians in sorted(peaks, reverse=True)
     ]
     return DenseTaps(half_width, taps + 2 * first, gains * centring[taps], window.averaged), summary

@@ -28,8 +28,8 @@ from .rounds import MAX_ROUNDS, Rounds
 # spent in vain against frames that more work would have saved.
 _EASY_MARGIN_DB = 1.0  # from here on, one tap almost always decodes
 _NEGLIGIBLE_INTERFERENCE = 0.1  # of the noise: one tap is then as good as the full equalizer
-_GAIN_PER_DOUBLING_DB = 2.5  # of the solver's steps, until the noise sets the limit
-_FIRST_EXCESS_ERROR = 0.1  # ends the first solve early, since rounds follow if they are needed
+_GAIN_PER_DOUBLING_DB = 3.0  # of the solver's steps, until the noise sets the limit
+_FIRST_EXCESS_ERROR = 0.3  # ends the first solve early, since rounds follow if they are needed
 # Of `LinearDetector.capacity_snr`, by the pilot's estimate. At their thresholds, the frames of
 # benchmarks/thresholds.py have -0.5 dB as a rule and -1.7 dB at the least.
 _LEAST_CAPACITY_MARGIN_DB = -1.8
@@ -253,6 +253,9 @@ class FrameDecoder:
         while not self._is_done(
             result := self._round(rounds.decoder_settings(self._margin_db), means.ravel())
         ):
+            settings = rounds.straggler_settings(result.failed / self._wanted)
+            if settings and self._read(settings):
+                return
             if not rounds.is_worth_another(result.variance):
                 # The rounds may have paused codewords that the decoder alone can finish.
                 is_close = self._margin_db > -_FREE_SHORTFALL_DB

@@ -17,15 +17,17 @@ MAX_ROUNDS = 30  # only a frame within 0.1 dB of its threshold comes near
 _CHEAP = RoundSettings(max_iterations=12, least_progress=0.1, extrinsic_scale=0.9)
 _THOROUGH = RoundSettings(max_iterations=20, least_progress=0.02, extrinsic_scale=0.9)
 _PATIENT = RoundSettings(max_iterations=20, extrinsic_scale=0.9)  # until a codeword stalls
+_STRAGGLING = RoundSettings(max_iterations=20, give_up_after=1)
 _CLOSE_MARGIN_DB = -1.0  # from this SINR on, slow progress in the decoder is worth waiting for
 _SLOW = 0.9  # a round that leaves more of the posterior's variance is the last cheap one
 _STALLED = 0.98  # two thorough rounds that leave more are the last of all
 _FEWEST_THOROUGH_ROUNDS = 6  # with fewer to spare, a slow frame will not finish
 _WORTH_REFINING = 0.5  # of the prior's variance when the channel was last estimated
-_NEARLY_KNOWN = 0.02  # a prior this good decodes the rest without a better estimate
+_NEARLY_KNOWN = 0.1  # a prior this good decodes the rest without a better estimate
+_STRAGGLERS = 0.5  # of the codewords: the decoder alone tries so few for less than a round costs
 # The interference that the prior leaves, over the noise, up to which 0 and 1 solver steps do.
-_LEAK_FOR_NO_STEP, _LEAK_FOR_ONE_STEP = 0.1, 0.5
-_MOST_CHEAP_STEPS, _CHEAP_EXCESS_ERROR = 8, 0.05
+_LEAK_FOR_NO_STEP, _LEAK_FOR_ONE_STEP = 0.07, 0.5
+_MOST_CHEAP_STEPS, _CHEAP_EXCESS_ERROR = 4, 0.2
 
 
 @dataclass
@@ -46,6 +48,10 @@ class Rounds:
         if not self.thorough:
             return _CHEAP
         return _PATIENT if margin_db > _CLOSE_MARGIN_DB else _THOROUGH
+
+    def straggler_settings(self, failed_share: float) -> RoundSettings | None:
+        """How to go on decoding without a new round, if that is likely to finish the frame."""
+        return _STRAGGLING if failed_share <= _STRAGGLERS and not self.thorough else None
 
     def is_worth_another(self, variance: float) -> bool:
         """Judge by the `variance` of the posterior that the decoder has just given."""

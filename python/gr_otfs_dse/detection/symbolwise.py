@@ -50,11 +50,12 @@ class SymbolwiseChannel:
     def __init__(self, estimate: ChannelEstimate, grid: Grid, terms: int | None = None) -> None:
         self._response: ComplexArray | Factors
         if estimate.dense is None:
-            self._response = by_term = channel_response(estimate, grid, terms)
+            self._response = channel_response(estimate, grid, terms)
+            terms = len(self._response)
         else:
-            terms = terms or terms_needed(estimate, grid)
-            self._response = by_term, _ = dense_factors(estimate.dense, grid, terms)
-        self._polynomials = symbol_polynomials(grid, len(by_term))
+            factors = dense_factors(estimate.dense, grid, terms or terms_needed(estimate, grid))
+            self._response, terms = factors, len(factors[0])
+        self._polynomials = symbol_polynomials(grid, terms)
 
     @cached_property
     def response(self) -> ComplexArray:

@@ -23,7 +23,7 @@ SCRIPT = Path(__file__).parents[1] / "support" / "dropped_displays.py"
     [
         "collected_in_an_import",
         "collected_on_another_thread window_outlives_block window_collected_while_drawing",
-        "alive_at_exit",
+        "collected_while_painting alive_at_exit",
     ],
 )
 def test_a_display_may_be_freed_at_any_moment(display, cases):

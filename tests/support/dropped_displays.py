@@ -99,6 +99,27 @@ def window_collected_while_drawing():
     assert sip.isdeleted(display.widget) and display.error is None
 
 
+def collected_while_painting():
+    class Collector(QtCore.QObject):
+        def eventFilter(self, _, event):
+            if event.type() == QtCore.QEvent.Paint:
+                paints.append(gc.collect())
+            return False
+
+    display, collector, paints = new_display(), Collector(), []
+    display.widget.show()
+    display.draw()
+    window = weakref.ref(display.widget)
+    del display
+    application.installEventFilter(collector)
+    let_timers_fire()
+    application.removeEventFilter(collector)
+    assert paints and window().close()
+    new_display().widget.show()
+    gc.collect()
+    assert window() is None
+
+
 def alive_at_exit():
     flowgraph, shown, bare = gr.top_block(), new_display(), new_display()
     port = "response" if isinstance(shown, DelayDopplerDisplay) else "reports"

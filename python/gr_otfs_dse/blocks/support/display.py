@@ -1,9 +1,22 @@
 """The base of the Qt blocks: messages arrive on the block's thread, drawing is on Qt's."""
 
-from PyQt5 import QtCore, QtWidgets
+from PyQt5 import QtCore, QtGui, QtWidgets, sip
 
 from ..._checks import real_number
 from .base import Block
+
+_windows: list["_Panel"] = []
+
+
+class _Panel(QtWidgets.QWidget):
+    """Shown as a window of its own, it is kept until closed, even if its block is dropped.
+
+    Painting runs Python code, in which the collector could otherwise destroy it under Qt's feet.
+    """
+
+    def showEvent(self, event: QtGui.QShowEvent | None) -> None:
+        others = [each for each in _windows if each is not self and not sip.isdeleted(each)]
+        _windows[:] = [each for each in (*others, self) if each.isWindow() and not each.isHidden()]
 
 
 class Display(Block):
@@ -18,7 +31,7 @@ class Display(Block):
         if QtWidgets.QApplication.instance() is None:
             raise ValueError(f"{name} needs a QApplication; in GRC, generate a QT GUI flowgraph")
         super().__init__(name)
-        self.widget = QtWidgets.QWidget()
+        self.widget = _Panel()
         # The slot cannot outlive either end: the timer dies with the widget, and PyQt holds the
         # object of a bound method weakly. Connect no closure, and nothing to `destroyed`.
         self._timer = QtCore.QTimer(self.widget)

@@ -37,10 +37,7 @@ WordArray<uint8_t> encode_words(const Code& code, const WordArray<uint8_t>& info
     const py::ssize_t count = count_words("info", info, code.info_bits / 8);
     WordArray<uint8_t> coded({count, py::ssize_t{code.coded_bits}});
     uint8_t* out = coded.mutable_data();
-    {
-        py::gil_scoped_release release;
-        encode(code, info.data(), count, out);
-    }
+    run(coded.size(), [&] { encode(code, info.data(), count, out); });
     return coded;
 }
 
@@ -54,10 +51,9 @@ py::tuple decode_words(const Code& code, const WordArray<int8_t>& llrs, int max_
     if (want_posterior) posterior = WordArray<int8_t>({count, py::ssize_t{code.coded_bits}});
     const Decoded out{info.mutable_data(), ok.mutable_data(), iterations.mutable_data(),
                       posterior ? posterior->mutable_data() : nullptr};
-    {
-        py::gil_scoped_release release;
+    run(4 * llrs.size(), [&] {
         decode(code, llrs.data(), count, {max_iterations, give_up_after, abandon_stalled}, out);
-    }
+    });
     return py::make_tuple(info, ok, iterations, posterior);
 }
 

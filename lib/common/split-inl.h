@@ -10,16 +10,12 @@
 HWY_BEFORE_NAMESPACE();
 namespace otfs::HWY_NAMESPACE {
 
+// Both parts have room for a multiple of 16 values.
 class Split {
 public:
-    explicit Split(size_t count) : size(count), storage_(count + 16) {
+    explicit Split(size_t count) : size(count), storage_(count + 24) {
         re = storage_.floats() + (-reinterpret_cast<uintptr_t>(storage_.floats()) % 64) / 4;
         im = re + (count + 15) / 16 * 16;
-    }
-
-    void set(size_t index, std::complex<double> value) const {
-        re[index] = static_cast<float>(value.real());
-        im[index] = static_cast<float>(value.imag());
     }
 
     void load(const Sample* samples, size_t first, size_t count) const {
@@ -42,16 +38,6 @@ public:
         }
     }
 
-    // Between subcarriers in the DFT's order and ours, in ascending frequency.
-    void load_band(const Sample* samples) const {
-        load(samples + (size + 1) / 2, 0, size / 2);
-        load(samples, size / 2, (size + 1) / 2);
-    }
-    void store_band(Sample* samples) const {
-        store(samples + (size + 1) / 2, 0, size / 2);
-        store(samples, size / 2, (size + 1) / 2);
-    }
-
     size_t size;
     float *re, *im;
 
@@ -68,8 +54,19 @@ inline std::vector<Split> splits(size_t count, size_t size) {
 
 // ramp[i] = first * exp(j step i)
 inline void fill_ramp(const Split& ramp, std::complex<double> first, double step) {
+    constexpr size_t kRun = 16;  // turned from one start, so that they do not wait for each other
     const std::complex<double> turn = std::polar(1.0, step);
-    for (size_t i = 0; i < ramp.size; ++i, first *= turn) ramp.set(i, first);
+    std::complex<double> leap = 1;
+    double re[kRun], im[kRun];
+    for (size_t i = 0; i < kRun; ++i, leap *= turn) re[i] = leap.real(), im[i] = leap.imag();
+    for (size_t at = 0; at < ramp.size; at += kRun, first *= leap) {
+        const double real = first.real(), imag = first.imag();
+#pragma omp simd
+        for (size_t i = 0; i < kRun; ++i) {
+            ramp.re[at + i] = static_cast<float>(real * re[i] - imag * im[i]);
+            ramp.im[at + i] = static_cast<float>(real * im[i] + imag * re[i]);
+        }
+    }
 }
 
 }  // namespace otfs::HWY_NAMESPACE

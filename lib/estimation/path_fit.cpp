@@ -15,6 +15,7 @@
 #include "gr_otfs_dse/estimation/matrices.h"
 #include "common/split-inl.h"
 #include "estimation/path_model-inl.h"
+#include "waveform/lane_fft-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace otfs::HWY_NAMESPACE {
@@ -44,47 +45,81 @@ constexpr Schedule kFull{kTolerance, kDampingFactor, -INFINITY};
 // rejected steps. Together they save a third of the time in EVA on preset `narrow`.
 constexpr Schedule kInterim{8, 3, 0.75}, kClosing{kTolerance, 3, 0.75};
 
-// Holds the buffers of strongest_path from one step of the pursuit to the next.
-struct Search {
-    // FFTW vectorises across the columns only if they come in whole vectors.
-    explicit Search(const PathDictionary& dictionary)
-        : row_len((dictionary.columns + 3) / 4 * 4),
-          bins(2 * dictionary.symbols),
-          fft(bins, false, row_len),
-          padded(bins * row_len),
-          spectrum(bins * row_len + 1),
-          scores(bins * row_len) {}
+// The Doppler spectrum of each column at half bins, kept from one step of the pursuit to the next.
+class Search {
+public:
+    explicit Search(const PathModel& model)
+        : bins(2 * model.dictionary.symbols),
+          width_(model.width),
+          fft_(bins),
+          tiles_(1, bins),
+          spectrum_(bins * (width_ + kLanes)) {}
 
-    const size_t row_len, bins;
-    const Fft fft;
-    const FftBuffer padded, spectrum;
-    std::vector<float> scores;
+    // The bin and column of the strongest cell: alone, or summed with the next column for a path
+    // that lies between them.
+    std::pair<size_t, size_t> strongest(const Split& residual) const {
+        transform(residual);
+        size_t best = 0;
+        float top = 0, lanes[kLanes];
+        for (size_t bin = 0; bin < bins; ++bin) {
+            Reals highest = all(0);
+            for (size_t l = 0; l < width_; l += kLanes) highest = hn::Max(highest, score(bin, l));
+            if (hn::AllFalse(df, highest > all(top))) continue;
+            top = hn::GetLane(hn::MaxOfLanes(df, highest)), best = bin;
+        }
+        size_t column = 0;
+        top = 0;
+        for (size_t l = 0; l < width_; l += kLanes) {
+            hn::StoreU(score(best, l), df, lanes);
+            const float* most = std::max_element(lanes, lanes + kLanes);
+            if (*most > top) top = *most, column = l + (most - lanes);
+        }
+        return {best, column};
+    }
+
+    Sample at(size_t bin, size_t l) const {
+        return {spectrum_.re[index(bin, l)], spectrum_.im[index(bin, l)]};
+    }
+
+    const size_t bins;
+
+private:
+    size_t index(size_t bin, size_t l) const { return bin * (width_ + kLanes) + l; }
+
+    void transform(const Split& residual) const {
+        const Tile tile = tiles_[0];
+        for (size_t l = 0; l < width_; l += kLanes) {
+            for (size_t n = 0, cell = l; n < bins / 2; ++n, cell += width_)
+                tile.set(n, {hn::Load(df, residual.re + cell), hn::Load(df, residual.im + cell)});
+            tile.clear(bins / 2, bins);
+            fft_.to_places(tile);
+            for (size_t bin = 0; bin < bins; ++bin) {
+                const Complexes value = tile[fft_.plan.places[bin]];
+                hn::Store(value.re, df, spectrum_.re + index(bin, l));
+                hn::Store(value.im, df, spectrum_.im + index(bin, l));
+            }
+        }
+    }
+
+    HWY_INLINE Reals score(size_t bin, size_t l) const {
+        const float *re = spectrum_.re + index(bin, l), *im = spectrum_.im + index(bin, l);
+        const Complexes own{hn::Load(df, re), hn::Load(df, im)};
+        const Complexes pair = plus(own, {hn::LoadU(df, re + 1), hn::LoadU(df, im + 1)});
+        return hn::Max(power(own), all(kPairWeight) * power(pair));
+    }
+
+    const size_t width_;
+    const LaneFft fft_;
+    const Tiles tiles_;
+    const Split spectrum_;  // with zeros after each bin's columns
 };
 
-double select_atom(const PathModel& model, const Split& residual, Search& search, PathAtom& atom) {
+double select_atom(const PathModel& model, const Split& residual, const Search& search,
+                   PathAtom& atom) {
     const PathDictionary& dictionary = model.dictionary;
-    const size_t columns = dictionary.columns, bins = search.bins, row_len = search.row_len;
-    const FftBuffer& spectrum = search.spectrum;
-    model.store(residual, search.padded.data(), row_len);
-    search.fft(search.padded, spectrum);
-
-    // Coarse: one column, or the sum of two for a path that lies between them.
-    const float* z = spectrum.floats();
-    const size_t cells = bins * row_len;
-    float *score = search.scores.data(), top = 0;
-#pragma omp simd reduction(max : top)
-    for (size_t i = 0; i < cells; ++i) {  // the spectrum has a zero beyond its end
-        const float re = z[2 * i], im = z[2 * i + 1], sr = re + z[2 * i + 2],
-                    si = im + z[2 * i + 3];
-        const float alone = re * re + im * im, paired = kPairWeight * (sr * sr + si * si);
-        score[i] = alone > paired ? alone : paired;
-        top = top > score[i] ? top : score[i];
-    }
-    int32_t cell = static_cast<int32_t>(cells) - 1;
-    const int32_t last = cell;
-#pragma omp simd reduction(min : cell)
-    for (int32_t i = 0; i < last; ++i) cell = std::min(cell, score[i] == top ? i : last);
-    const size_t bin = cell / row_len, column = std::min(cell % row_len, columns - 1);
+    const size_t columns = dictionary.columns, bins = search.bins;
+    const auto [bin, found] = search.strongest(residual);
+    const size_t column = std::min(found, columns - 1);
 
     const double doppler =
         2 * kPi * (bin < bins / 2 ? bin : bin - static_cast<double>(bins)) / bins;
@@ -100,8 +135,7 @@ double select_atom(const PathModel& model, const Split& residual, Search& search
         float norm = 1e-30f;
         for (size_t l = 0; l < columns; ++l) {
             const float value = dictionary.weights[l] * pulse.value(l);
-            sum += value * Sample(derotation.re[l], derotation.im[l]) *
-                   spectrum.data()[bin * row_len + l];
+            sum += value * Sample(derotation.re[l], derotation.im[l]) * search.at(bin, l);
             norm += value * value;
         }
         const Complex gain = Complex(sum) / (static_cast<double>(norm) * dictionary.symbols);
@@ -158,8 +192,7 @@ double minimise(PathModel& model, Parameters& at, double drift_spread, const Sch
 
 double strongest_path(const PathDictionary& dictionary, const Sample* residual, PathAtom& atom) {
     const PathModel model(dictionary, residual);
-    Search search(dictionary);
-    return select_atom(model, model.observed, search, atom);
+    return select_atom(model, model.observed, Search(model), atom);
 }
 
 double fit_paths(const PathDictionary& dictionary, const Sample* observation, PathAtom* atoms,
@@ -170,7 +203,7 @@ double fit_paths(const PathDictionary& dictionary, const Sample* observation, Pa
     std::copy_n(reinterpret_cast<const double*>(atoms), 4 * count, at.begin());
     double damping = kFirstDamping;
     const double energy = minimise(model, at, drift_spread, kFull, damping, left, spare);
-    model.store(left, residual, dictionary.columns);
+    model.store(left, residual);
     std::copy_n(at.begin(), 4 * count, reinterpret_cast<double*>(atoms));
     drift = at.back();
     return energy;
@@ -179,7 +212,7 @@ double fit_paths(const PathDictionary& dictionary, const Sample* observation, Pa
 void pursue_paths(const PathDictionary& dictionary, const Sample* observation,
                   const StoppingRule& rule, double drift_spread, Sample* residual, Pursuit& found) {
     PathModel model(dictionary, observation);
-    Search search(dictionary);
+    const Search search(model);
     Split left(model.observed.size), spare(left.size);
     Parameters at(1);
     const double cells = dictionary.symbols * dictionary.columns, total = model.evaluate(at, left);
@@ -202,7 +235,7 @@ void pursue_paths(const PathDictionary& dictionary, const Sample* observation,
     }
     if (is_quick && at.size() > 1)
         energy = minimise(model, at, drift_spread, kClosing, damping, left, spare);
-    model.store(left, residual, dictionary.columns);
+    model.store(left, residual);
     for (size_t i = 0; i + 1 < at.size(); i += 4)
         found.atoms.push_back({at[i], at[i + 1], at[i + 2], at[i + 3]});
     found.drift = at.back(), found.residual_energy = energy;

@@ -124,9 +124,9 @@ public:
         return matrix;
     }
 
-    void store(const Split& window, Sample* cells, size_t row_len) const {
+    void store(const Split& window, Sample* cells) const {
         for (size_t n = 0; n < dictionary.symbols; ++n) {
-            window.store(cells + n * row_len, n * width, dictionary.columns);
+            window.store(cells + n * dictionary.columns, n * width, dictionary.columns);
         }
     }
 

@@ -12,6 +12,7 @@
 #include <hwy/highway.h>
 
 #include "common/split-inl.h"
+#include "waveform/lanes-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace otfs::HWY_NAMESPACE {
@@ -33,54 +34,66 @@ std::vector<float> tone_weights(const SymbolShape& shape, double cycles) {
     return weights;
 }
 
+// A path on a run of neighbouring subcarriers, as the symbols go by.
+struct PathRun {
+    explicit PathRun(size_t width) : values(width), turns(width) {}
+    Split values, turns;
+    // Squint: each subcarrier has its own Doppler shift, so its own weight of each polynomial.
+    std::vector<float> at_lowest, slopes;
+};
+
+// Writes `count` subcarriers, the first of them `above` the band's lowest, of term q. The last
+// term also turns the paths on to the next symbol.
+template <bool kIsLast>
+void sum_paths(const std::vector<PathRun>& paths, size_t q, size_t above, size_t count,
+               Sample* output) {
+    for (size_t m = 0; m < count; m += kLanes) {
+        const Reals place = hn::Iota(df, static_cast<float>(above + m));
+        Complexes sum{all(0), all(0)};
+        for (const PathRun& path : paths) {
+            float *re = path.values.re + m, *im = path.values.im + m;
+            const Complexes value{hn::Load(df, re), hn::Load(df, im)};
+            const Reals weight = hn::MulAdd(all(path.slopes[q]), place, all(path.at_lowest[q]));
+            sum = scaled_plus(weight, value, sum);
+            if (!kIsLast) continue;
+            const Complexes next =
+                times(value, {hn::Load(df, path.turns.re + m), hn::Load(df, path.turns.im + m)});
+            hn::Store(next.re, df, re);
+            hn::Store(next.im, df, im);
+        }
+        store_some(q % 2 ? Complexes{hn::Neg(sum.im), sum.re} : sum, count - m, output + m);
+    }
+}
+
 void path_response(const SymbolShape& shape, const PathRamps* paths, size_t count, double duty,
                    Sample* response) {
-    const size_t width = shape.subcarriers;
-    const double lowest = -static_cast<double>(width / 2);
-    const auto values = splits(count, width), turns = splits(count, width);
-    std::vector<std::vector<float>> at_lowest(count), at_highest(count);
+    constexpr size_t kRun = 256;  // keeps the paths in the nearest cache
+    const size_t width = shape.subcarriers, negative = width / 2;
+    const double lowest = -static_cast<double>(negative);
+    std::vector<PathRun> runs;
     for (size_t i = 0; i < count; ++i) {
-        const PathRamps& path = paths[i];
-        const double slowest = path.doppler + lowest * path.drift;
-        const std::complex<double> gain(path.gain_re, path.gain_im);
-        fill_ramp(values[i], gain * std::polar(1.0, -2 * kPi * lowest * path.delay),
-                  -2 * kPi * path.delay);
-        fill_ramp(turns[i], std::polar(1.0, 2 * kPi * slowest), 2 * kPi * path.drift);
-        at_lowest[i] = tone_weights(shape, duty * slowest);
-        at_highest[i] = tone_weights(shape, duty * (slowest + width * path.drift));
+        PathRun& run = runs.emplace_back(std::min(kRun, width - negative));
+        const double slowest = paths[i].doppler + lowest * paths[i].drift;
+        run.at_lowest = tone_weights(shape, duty * slowest);
+        run.slopes = tone_weights(shape, duty * (slowest + width * paths[i].drift));
+        for (size_t q = 0; q < shape.terms; ++q)
+            run.slopes[q] = (run.slopes[q] - run.at_lowest[q]) / width;
     }
-    std::vector<float> shares(width);
-    for (size_t m = 0; m < width; ++m) shares[m] = static_cast<float>(m) / width;
-    const float* share = shares.data();
-
-    const Split sum(width);
-    for (size_t n = 0; n < shape.symbols; ++n) {
-        for (size_t q = 0; q < shape.terms; ++q) {
-            std::fill_n(sum.re, width, 0.f);
-            std::fill_n(sum.im, width, 0.f);
-            for (size_t i = 0; i < count; ++i) {
-                // Squint: each subcarrier has its own Doppler shift, so its own weight.
-                const float base = at_lowest[i][q], slope = at_highest[i][q] - base;
-                const float* re = q % 2 ? values[i].im : values[i].re;
-                const float* im = q % 2 ? values[i].re : values[i].im;
-                const float sign = q % 2 ? -1.f : 1.f;
-#pragma omp simd
-                for (size_t m = 0; m < width; ++m) {
-                    const float weight = base + slope * share[m];
-                    sum.re[m] += sign * weight * re[m];
-                    sum.im[m] += weight * im[m];
-                }
-            }
-            sum.store_band(response + (q * shape.symbols + n) * width);
-        }
+    for (size_t above = 0, length; above < width; above += length) {
+        length = std::min(kRun, (above < negative ? negative : width) - above);
         for (size_t i = 0; i < count; ++i) {
-            float *re = values[i].re, *im = values[i].im;
-            const float *turn_re = turns[i].re, *turn_im = turns[i].im;
-#pragma omp simd
-            for (size_t m = 0; m < width; ++m) {
-                const float next = re[m] * turn_re[m] - im[m] * turn_im[m];
-                im[m] = re[m] * turn_im[m] + im[m] * turn_re[m];
-                re[m] = next;
+            const PathRamps& path = paths[i];
+            const double m = lowest + above, per_subcarrier = -2 * kPi * path.delay;
+            const std::complex<double> gain(path.gain_re, path.gain_im);
+            fill_ramp(runs[i].values, gain * std::polar(1.0, m * per_subcarrier), per_subcarrier);
+            fill_ramp(runs[i].turns, std::polar(1.0, 2 * kPi * (path.doppler + m * path.drift)),
+                      2 * kPi * path.drift);
+        }
+        Sample* column = response + (above + width - negative) % width;
+        for (size_t n = 0; n < shape.symbols; ++n) {
+            for (size_t q = 0; q < shape.terms; ++q) {
+                const auto sum = q + 1 < shape.terms ? sum_paths<false> : sum_paths<true>;
+                sum(runs, q, above, length, column + (q * shape.symbols + n) * width);
             }
         }
     }

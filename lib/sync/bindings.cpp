@@ -1,4 +1,6 @@
 // Checks shapes and calls the synchronisation kernels.
+#include <pybind11/stl.h>
+
 #include "common/arrays.h"
 
 #include "gr_otfs_dse/sync/continuation.h"
@@ -24,6 +26,25 @@ void bind_sample_stream(py::module_& module) {
         return filled<Sample>({positions}, samples.size(), [&](Sample* output) {
             preamble_scores(shape, samples.data(), positions, output);
         });
+    });
+    module.def("score_peaks", [](const Samples& scores, size_t span, float threshold) {
+        require(span <= static_cast<size_t>(scores.size()), "span must fit the scores");
+        return score_peaks(scores.data(), scores.size(), span, threshold);
+    });
+    module.def("demodulate", [](const Samples& symbols, int fft_len, int bins,
+                                std::optional<double> coarse, double own_dc_share) {
+        require_shape(symbols, {kAny, kAny}, "symbols");
+        require(0 < bins && bins <= fft_len && fft_len <= symbols.shape(1),
+                "bins must fit fft_len, and that a symbol");
+        const SymbolLayout layout{static_cast<size_t>(symbols.shape(0)),
+                                  static_cast<size_t>(symbols.shape(1)),
+                                  static_cast<size_t>(fft_len), static_cast<size_t>(bins)};
+        double cycles = 0;
+        auto cells =
+            filled<Sample>({symbols.shape(0), bins}, 2 * symbols.size(), [&](Sample* output) {
+                cycles = demodulate(layout, symbols.data(), coarse, own_dc_share, output);
+            });
+        return py::make_tuple(cells, cycles);
     });
     module.def("median_level", [](const Samples& samples, int pieces) {
         require_shape(samples, {kAny}, "samples");
@@ -54,12 +75,6 @@ void bind_synchronisation(py::module_& module) {
                                    taper.data(), prefix_len, weakest);
         });
         return py::make_tuple(match.shift, match.metric, match.timing);
-    });
-    module.def("prefix_correlation", [](const Samples& symbols, int prefix_len, Sample dc) {
-        require_shape(symbols, {kAny, kAny}, "symbols");
-        require(prefix_len >= 0 && prefix_len <= symbols.shape(1), "prefix_len must fit a symbol");
-        return prefix_correlation(symbols.data(), symbols.shape(0), symbols.shape(1), prefix_len,
-                                  dc);
     });
 }
 

@@ -13,71 +13,114 @@
 #include <hwy/highway.h>
 
 #include "common/split-inl.h"
+#include "waveform/lane_fft-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace otfs::HWY_NAMESPACE {
 
-// Writes the hop less its mean, so that no DC offset counts as signal; returns its energy.
-float centre_hop(const Sample* samples, const Split& hop) {
-    const float* z = reinterpret_cast<const float*>(samples);
-    float *re = hop.re, *im = hop.im, sum_re = 0, sum_im = 0, energy = 0;
-    // Counting from the first sample makes a constant cancel exactly.
-    const float first_re = z[0], first_im = z[1];
-#pragma omp simd reduction(+ : sum_re, sum_im)
-    for (size_t i = 0; i < hop.size; ++i) {
-        sum_re += re[i] = z[2 * i] - first_re;
-        sum_im += im[i] = z[2 * i + 1] - first_im;
+// Lane i gets the sum over the lanes of `rows[i]`.
+HWY_INLINE Reals sum_each(Reals (&rows)[kLanes]) {
+    transpose(rows);
+    for (size_t i = 1; i < kLanes; ++i) rows[0] += rows[i];
+    return rows[0];
+}
+
+// For each of `count` hops, less its mean: its correlation coefficient with the hop `lag` earlier.
+// Sums count from a hop's first sample, so that a constant cancels exactly.
+Split correlate_hops(const Sample* samples, size_t hop, size_t lag, size_t count) {
+    const size_t vectors = (hop + kLanes - 1) / kLanes;
+    const Tiles recent(lag, vectors);
+    for (size_t i = 0; i < lag; ++i) recent[i].clear(0, vectors);
+    const Split sums(lag + count + kLanes), scales(sums.size);
+    Split coefficients(count + kLanes);
+    const auto is_own = hn::FirstN(df, hop - (vectors - 1) * kLanes);
+    for (size_t first = 0, slot = 0; first < count; first += kLanes) {
+        Reals parts[5][kLanes];
+        for (size_t lane = 0; lane < kLanes; ++lane, slot = slot + 1 < lag ? slot + 1 : 0) {
+            const size_t start = std::min(first + lane, count - 1) * hop;
+            const Complexes origin{all(samples[start].real()), all(samples[start].imag())};
+            const Tile earlier = recent[slot];
+            Complexes sum{all(0), all(0)}, product = sum;
+            Reals energy = all(0);
+            for (size_t i = 0, at = start; i < vectors; ++i, at += kLanes) {
+                Complexes x = minus(load_some(samples + at, count * hop - at), origin);
+                if (i + 1 == vectors)
+                    x = {hn::IfThenElseZero(is_own, x.re), hn::IfThenElseZero(is_own, x.im)};
+                sum = plus(sum, x), energy += power(x);
+                product = plus(product, conj_times(earlier[i], x));
+                earlier.set(i, x);
+            }
+            parts[0][lane] = sum.re, parts[1][lane] = sum.im, parts[2][lane] = energy;
+            parts[3][lane] = product.re, parts[4][lane] = product.im;
+        }
+        const Reals root = all(1 / std::sqrt(static_cast<float>(hop)));
+        const Complexes sum = scaled(root, {sum_each(parts[0]), sum_each(parts[1])});
+        const Reals energy = sum_each(parts[2]) - power(sum);
+        const Reals scale = hn::IfThenElseZero(energy > all(0), all(1) / hn::Sqrt(energy));
+        hn::StoreU(sum.re, df, sums.re + lag + first);
+        hn::StoreU(sum.im, df, sums.im + lag + first);
+        hn::StoreU(scale, df, scales.re + lag + first);
+        const Complexes before{hn::Load(df, sums.re + first), hn::Load(df, sums.im + first)};
+        const Complexes covariance =
+            minus({sum_each(parts[3]), sum_each(parts[4])}, conj_times(before, sum));
+        const Complexes result = scaled(hn::Load(df, scales.re + first), scaled(scale, covariance));
+        hn::Store(result.re, df, coefficients.re + first);
+        hn::Store(result.im, df, coefficients.im + first);
     }
-    const float mean_re = sum_re / hop.size, mean_im = sum_im / hop.size;
-#pragma omp simd reduction(+ : energy)
-    for (size_t i = 0; i < hop.size; ++i) {
-        re[i] -= mean_re;
-        im[i] -= mean_im;
-        energy += re[i] * re[i] + im[i] * im[i];
-    }
-    return energy;
+    return coefficients;
 }
 
 void preamble_scores(const PreambleShape& shape, const Sample* samples, size_t positions,
                      Sample* scores) {
-    const size_t pairs = positions - 1 + shape.products * shape.hops, ring = shape.hops + 1;
-    const auto recent = splits(ring, shape.hop);
-    std::vector<double> energies(ring), covariance_re(pairs), covariance_im(pairs);
-    for (size_t block = 0, slot = 0; block < pairs + shape.hops; ++block) {
-        const size_t oldest = slot + 1 == ring ? 0 : slot + 1;
-        energies[slot] = centre_hop(samples + block * shape.hop, recent[slot]);
-        if (block >= shape.hops) {
-            const float *ar = recent[oldest].re, *ai = recent[oldest].im;
-            const float *br = recent[slot].re, *bi = recent[slot].im;
-            float re = 0, im = 0;
-#pragma omp simd reduction(+ : re, im)
-            for (size_t i = 0; i < shape.hop; ++i) {
-                re += ar[i] * br[i] + ai[i] * bi[i];
-                im += ar[i] * bi[i] - ai[i] * br[i];
-            }
-            const double product = energies[oldest] * energies[slot];
-            const double scale = product > 0 ? 1 / std::sqrt(product) : 0;
-            covariance_re[block - shape.hops] = re * scale;
-            covariance_im[block - shape.hops] = im * scale;
-        }
-        slot = oldest;
-    }
+    const size_t hops = shape.hops, count = positions - 1 + (shape.products + 1) * hops;
+    const Split pairs = correlate_hops(samples, shape.hop, hops, count), segments(count + kLanes);
+    const auto from = [](const Split& values, size_t i) HWY_ATTR {
+        return Complexes{hn::LoadU(df, values.re + i), hn::LoadU(df, values.im + i)};
+    };
     // No running sums: a score must not depend on where the stream was cut.
-    for (auto* values : {&covariance_re, &covariance_im}) {
-        std::vector<double> segment(pairs - shape.hops + 1);
-        for (size_t hop = 0; hop < shape.hops; ++hop) {
-            for (size_t i = 0; i < segment.size(); ++i) segment[i] += (*values)[i + hop];
-        }
-        values->swap(segment);
+    for (size_t first = 0; first + 2 * hops <= count; first += kLanes) {
+        Complexes sum{all(0), all(0)};
+        for (size_t i = hops; i < 2 * hops; ++i) sum = plus(sum, from(pairs, first + i));
+        hn::Store(sum.re, df, segments.re + first);
+        hn::Store(sum.im, df, segments.im + first);
     }
-    const double scale = std::sqrt((shape.hop - 1.0) / (shape.products * shape.hops));
-    for (size_t position = 0; position < positions; ++position) {
-        double re = 0, im = 0;
-        for (size_t k = 0, i = position; k < shape.products; ++k, i += shape.hops) {
-            re += shape.signs[k] * covariance_re[i];
-            im += shape.signs[k] * covariance_im[i];
-        }
-        scores[position] = Sample(static_cast<float>(re * scale), static_cast<float>(im * scale));
+    const Reals scale = all(std::sqrt((shape.hop - 1.f) / (shape.products * hops)));
+    for (size_t first = 0; first < positions; first += kLanes) {
+        Complexes sum{all(0), all(0)};
+        for (size_t k = 0; k < shape.products; ++k)
+            sum = scaled_plus(all(shape.signs[k]), from(segments, first + k * hops), sum);
+        store_some(scaled(scale, sum), positions - first, scores + first);
+    }
+}
+
+void demodulate(const SymbolLayout& layout, const Sample* samples, Sample dc, float gain,
+                double cycles, Sample* cells) {
+    const size_t length = layout.fft_len, bins = layout.bins;
+    const LaneFft fft(length);
+    const Split ramp(length), starts(layout.symbols + kLanes);
+    const double step = -2 * kPi * cycles;
+    fill_ramp(ramp, gain / std::sqrt(static_cast<double>(length)), step);
+    fill_ramp(starts, std::polar(1.0, step * (layout.symbol_len - length)),
+              step * layout.symbol_len);
+    // Lanes beyond the last symbol do that symbol again.
+    for (float* part : {starts.re, starts.im})
+        std::fill_n(part + layout.symbols, kLanes, part[layout.symbols - 1]);
+    std::vector<uint32_t> kept(bins);
+    for (size_t m = 0; m < bins; ++m)
+        kept[m] = fft.plan.places[m < (bins + 1) / 2 ? m : m + length - bins];
+    const Tiles tiles(1, length);
+    const Tile tile = tiles[0];
+    const Complexes offset{all(dc.real()), all(dc.imag())};
+    for (size_t first = 0; first < layout.symbols; first += kLanes) {
+        const Complexes start{hn::Load(df, starts.re + first), hn::Load(df, starts.im + first)};
+        RowGroup(first, layout.symbols, layout.symbol_len)
+            .read(samples + layout.symbol_len - length, length,
+                  [&](size_t m, Complexes value) HWY_ATTR {
+                      const Complexes turn = times(start, {all(ramp.re[m]), all(ramp.im[m])});
+                      tile.set(m, times(turn, minus(value, offset)));
+                  });
+        fft.to_places(tile);
+        RowGroup(first, layout.symbols, bins).store(tile, kept, 1, cells);
     }
 }
 
@@ -110,6 +153,7 @@ namespace otfs {
 
 HWY_EXPORT(preamble_scores);
 HWY_EXPORT(derotate);
+HWY_EXPORT(demodulate);
 
 Level median_level(const Sample* samples, size_t count, size_t pieces) {
     std::vector<float> real(pieces), imag(pieces);
@@ -132,6 +176,28 @@ void preamble_scores(const PreambleShape& shape, const Sample* samples, size_t p
 void derotate(const Sample* input, size_t count, Sample dc, float gain, double cycles,
               Sample* output) {
     HWY_DYNAMIC_DISPATCH(derotate)(input, count, dc, gain, cycles, output);
+}
+
+double demodulate(const SymbolLayout& layout, const Sample* samples, std::optional<double> coarse,
+                  double own_dc_share, Sample* cells) {
+    const Level level = otfs::measure_level(samples, layout.symbols * layout.symbol_len);
+    const Sample dc = std::norm(level.mean) < own_dc_share * level.variance ? 0 : level.mean;
+    const double cycles = coarse ? mean_offset(layout, samples, dc, *coarse) : 0;
+    const float gain = level.variance > 0 ? 1 / std::sqrt(level.variance) : 0;
+    HWY_DYNAMIC_DISPATCH(demodulate)(layout, samples, dc, gain, cycles, cells);
+    return cycles;
+}
+
+std::vector<size_t> score_peaks(const Sample* scores, size_t count, size_t span, float threshold) {
+    std::vector<size_t> peaks;
+    for (size_t i = span; i + span < count; ++i) {
+        const float own = power_of(scores[i]);
+        bool is_peak = own > threshold;
+        for (size_t k = 1; is_peak && k <= span; ++k)
+            is_peak = own > power_of(scores[i - k]) && own >= power_of(scores[i + k]);
+        if (is_peak) peaks.push_back(i);
+    }
+    return peaks;
 }
 
 }  // namespace otfs

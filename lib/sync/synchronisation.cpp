@@ -108,17 +108,15 @@ PreambleMatch match_preamble(const Sample* segments, size_t count, size_t length
     return match;
 }
 
-Sample prefix_correlation(const Sample* symbols, size_t count, size_t symbol_len, size_t prefix_len,
-                          Sample dc) {
-    Sample sum = 0;
-    for (size_t n = 0; n < count; ++n) {
-        const Sample *prefix = symbols + n * symbol_len,
-                     *original = prefix + symbol_len - prefix_len;
-        for (size_t i = prefix_len / 2; i < prefix_len; ++i) {
-            sum += (original[i] - dc) * std::conj(prefix[i] - dc);
-        }
+double mean_offset(const SymbolLayout& layout, const Sample* samples, Sample dc, double coarse) {
+    const size_t prefix_len = layout.symbol_len - layout.fft_len;
+    std::complex<double> sum = 0;
+    for (size_t n = 0; n < layout.symbols; ++n, samples += layout.symbol_len) {
+        for (size_t i = prefix_len / 2; i < prefix_len; ++i)
+            sum += (samples[i + layout.fft_len] - dc) * std::conj(samples[i] - dc);
     }
-    return sum;
+    const double radians = 2 * kPi * layout.fft_len;
+    return coarse + std::arg(sum * std::polar(1.0, -radians * coarse)) / radians;
 }
 
 }  // namespace otfs

@@ -45,6 +45,26 @@ HWY_INLINE Complexes conj_times(Complexes a, Complexes b) {
     return {hn::MulAdd(a.im, b.im, a.re * b.re), hn::NegMulAdd(a.im, b.re, a.re * b.im)};
 }
 
+// Neighbouring samples, one in each lane. Only the first `count` are touched in memory.
+HWY_INLINE Complexes load_some(const Sample* samples, size_t count) {
+    Complexes values;
+    if (HWY_LIKELY(count >= kLanes)) {
+        hn::LoadInterleaved2(df, reinterpret_cast<const float*>(samples), values.re, values.im);
+        return values;
+    }
+    Sample padded[kLanes];
+    std::copy_n(samples, count, padded);
+    hn::LoadInterleaved2(df, reinterpret_cast<const float*>(padded), values.re, values.im);
+    return values;
+}
+HWY_INLINE void store_some(Complexes values, size_t count, Sample* samples) {
+    if (HWY_LIKELY(count >= kLanes))
+        return hn::StoreInterleaved2(values.re, values.im, df, reinterpret_cast<float*>(samples));
+    Sample padded[kLanes];
+    hn::StoreInterleaved2(values.re, values.im, df, reinterpret_cast<float*>(padded));
+    std::copy_n(padded, count, samples);
+}
+
 // A view of [points, real and imaginary, lanes].
 struct Tile {
     static constexpr size_t kStep = 2 * kLanes;
@@ -85,7 +105,25 @@ private:
 };
 
 HWY_INLINE void transpose([[maybe_unused]] Reals (&rows)[kLanes]) {
-#if HWY_TARGET != HWY_SCALAR
+#if HWY_TARGET == HWY_AVX2
+    // Shuffles that cross the halves of a register are slow, so only the last step has any.
+    Reals pairs[8], fours[8];
+#pragma GCC unroll 4
+    for (const size_t i : {0, 1, 4, 5}) {
+        pairs[i] = hn::InterleaveLower(df, rows[i], rows[i + 2]);
+        pairs[i + 2] = hn::InterleaveUpper(df, rows[i], rows[i + 2]);
+    }
+#pragma GCC unroll 4
+    for (size_t i = 0; i < 8; i += 2) {
+        fours[i] = hn::InterleaveLower(df, pairs[i], pairs[i + 1]);
+        fours[i + 1] = hn::InterleaveUpper(df, pairs[i], pairs[i + 1]);
+    }
+#pragma GCC unroll 4
+    for (size_t i = 0; i < 4; ++i) {
+        rows[i] = hn::ConcatLowerLower(df, fours[i + 4], fours[i]);
+        rows[i + 4] = hn::ConcatUpperUpper(df, fours[i + 4], fours[i]);
+    }
+#elif HWY_TARGET != HWY_SCALAR
 #pragma GCC unroll 4
     for (size_t done = 1; done < kLanes; done *= 2) {
         Reals next[kLanes];
@@ -110,10 +148,10 @@ public:
         }
     }
 
-    void load(const Sample* frame, const std::vector<uint32_t>& places, Tile tile) const {
+    // Calls `sink(m, values)` for each of `width` columns.
+    template <typename Sink>
+    HWY_INLINE void read(const Sample* frame, size_t width, const Sink sink) const {
         const float* source = reinterpret_cast<const float*>(frame);
-        const uint32_t* place = places.data();
-        const size_t width = places.size();
         size_t m = 0;
         for (; kLanes > 1 && m + kLanes / 2 <= width; m += kLanes / 2) {
             Reals block[kLanes];
@@ -122,16 +160,19 @@ public:
                 block[i] = hn::LoadU(df, source + 2 * starts[i] + 2 * m);
             transpose(block);
 #pragma GCC unroll 8
-            for (size_t i = 0; i + 1 < kLanes; i += 2)
-                tile.set(place[m + i / 2], {block[i], block[i + 1]});
+            for (size_t i = 0; i + 1 < kLanes; i += 2) sink(m + i / 2, {block[i], block[i + 1]});
         }
         for (; m < width; ++m) {
-            const Tile point = tile.from(place[m]);
-            for (size_t i = 0; i < kLanes; ++i) {
-                point.re[i] = (frame + starts[i])[m].real();
-                point.im[i] = (frame + starts[i])[m].imag();
-            }
+            Sample column[kLanes];
+            for (size_t i = 0; i < kLanes; ++i) column[i] = (frame + starts[i])[m];
+            sink(m, load_some(column, kLanes));
         }
+    }
+
+    void load(const Sample* frame, const std::vector<uint32_t>& places, Tile tile) const {
+        read(frame, places.size(),
+             [tile, place = places.data()](size_t m, Complexes values)
+                 HWY_ATTR { tile.set(place[m], values); });
     }
 
     void store(Tile tile, const std::vector<uint32_t>& places, float scale, Sample* frame) const {

@@ -6,6 +6,7 @@ import time
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gr_otfs_dse.detection import linear
 from gr_otfs_dse.modem import frame_queue
 from gr_otfs_dse.modem.frame_queue import FrameQueue
 
@@ -34,4 +35,15 @@ def test_cheap_frames_run_on_the_callers_thread_and_costly_ones_do_not(monkeypat
         return list(queue.results(all_of_them=True)) == [threading.current_thread()]
 
     assert [runs_here(cost_s) for cost_s in (1e-4, 1e-4, 0.02, 0.02)] == [False, True, True, False]
+    queue.close()
+
+
+def test_no_worker_waits_while_another_builds_its_own_channel(monkeypatch):
+    """Python 3.11's `cached_property` has one lock for all instances."""
+    both = threading.Barrier(2, timeout=30)
+    monkeypatch.setattr(linear, "channel_operator", lambda *_: both.wait())
+    queue = FrameQueue(2)
+    for _ in range(2):
+        queue.submit(lambda _: linear.LinearDetector(None, None, None).channel)
+    assert sorted(queue.results(all_of_them=True)) == [0, 1]
     queue.close()

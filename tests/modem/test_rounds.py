@@ -33,23 +33,23 @@ def decoded(snr_db, max_rounds=None):
 @pytest.mark.parametrize(("snr_db", "rounds"), [(20, [0]), (9, [1, 2, 3, 4])])
 def test_a_frame_takes_no_more_rounds_than_it_needs(snr_db, rounds):
     decoder = decoded(snr_db)
-    assert decoder.payload.ok.all()
+    assert all(decoder.payload.ok)
     assert decoder.rounds in rounds
 
 
 @pytest.mark.parametrize(("snr_db", "most"), [(4, 0), (6.5, 10)])
 def test_a_hopeless_frame_is_given_up_early_and_not_blamed_on_time(snr_db, most):
     decoder = decoded(snr_db)
-    assert not decoder.payload.ok.any()
+    assert not any(decoder.payload.ok)
     assert decoder.rounds <= most
     assert not decoder.hurried
 
 
 def test_a_bound_spares_the_frames_that_fit_it_and_spends_nothing_on_the_rest():
-    assert decoded(9, max_rounds=4).payload.ok.all()
-    assert decoded(8).payload.ok.all()
+    assert all(decoded(9, max_rounds=4).payload.ok)
+    assert all(decoded(8).payload.ok)
     late = decoded(8, max_rounds=1)
-    assert (late.hurried, late.rounds, late.payload.ok.any()) == (True, 0, False)
+    assert (late.hurried, late.rounds, any(late.payload.ok)) == (True, 0, False)
 
 
 def test_after_preparing_a_frame_makes_no_table():

@@ -15,7 +15,8 @@ GOOD_CALLS = {
     "preamble_scores": [samples(99), 4, 2, reals(3)],
     "derotate": [samples(9), 0j, 1.0, 0.1],
     "match_preamble": [samples(3, 16), samples(16), reals(16), 4, 0.01],
-    "prefix_correlation": [samples(3, 16), 4, 0j],
+    "score_peaks": [samples(30), 4, 0.5],
+    "demodulate": [samples(3, 20), 16, 11, 0.01, 0.1],
     "excise_stream": [samples(96), 32, 1, 2.0, 2, samples(64)],
     "excise_frame": [samples(96), 32, 1, 2.0, 3, 20, 4],
     "blank_bursts": [samples(99), 8.0],
@@ -49,9 +50,10 @@ def test_sample_loops(count, instruction_set):
     np.testing.assert_array_equal(clean, x)
 
 
-def test_preamble_scores(instruction_set):
-    hop, hops, signs = 20, 3, np.array([1, -1], np.float32)
-    x = gaussian(np.random.default_rng(1), 15 * hop + 7).astype(np.complex64) + 5
+@pytest.mark.parametrize("hop", [2, 20, 24, 48])
+def test_preamble_scores(hop, instruction_set):
+    hops, signs = 3, np.array([1, -1], np.float32)
+    x = gaussian(np.random.default_rng(1), 16 * hop - 1).astype(np.complex64) + 5
     blocks = x[: 15 * hop].reshape(15, hop)
     blocks = blocks - blocks.mean(axis=1, keepdims=True)
     blocks /= np.linalg.norm(blocks, axis=1, keepdims=True)
@@ -63,10 +65,40 @@ def test_preamble_scores(instruction_set):
     assert position == 15 - 3 * hops
 
 
-def test_prefix_correlation():
-    x = gaussian(np.random.default_rng(2), 5, 30).astype(np.complex64)
-    expected = np.sum((x[:, 26:] - 0.2j) * (x[:, 3:7] - 0.2j).conj())
-    assert native.prefix_correlation(x, 7, 0.2j) == pytest.approx(expected, abs=1e-4)
+def test_a_score_is_the_same_to_the_bit_wherever_the_samples_start_and_end(instruction_set):
+    x, signs = gaussian(np.random.default_rng(1), 60 * 24).astype(np.complex64), reals(6)
+    whole = native.preamble_scores(x, 24, 4, signs)
+    for first, last in (1, 60), (5, 41), (17, 45):
+        part = native.preamble_scores(x[24 * first : 24 * last], 24, 4, signs)
+        np.testing.assert_array_equal(part, whole[first : first + len(part)])
+    assert not native.preamble_scores(np.full_like(x, 1e9 + 0.1j), 24, 4, signs).any()
+
+
+@given(st.lists(st.integers(0, 5), min_size=4, max_size=40), st.integers(1, 4))
+def test_score_peaks(heights, span):
+    expected = [
+        i
+        for i in range(span, len(heights) - span)
+        if heights[i] > 1 and np.argmax(heights[i - span : i + span + 1]) == span
+    ]
+    assert native.score_peaks(np.array(heights, np.complex64) * 1j, span, 1.0) == expected
+
+
+@pytest.mark.parametrize(("count", "length", "bins"), [(1, 14, 9), (5, 24, 24), (37, 96, 64)])
+@pytest.mark.parametrize(("coarse", "own_dc_share"), [(0.013, 0.0), (None, 0.0), (-0.2, 10.0)])
+def test_demodulate(count, length, bins, coarse, own_dc_share, instruction_set):
+    x = (3 * gaussian(np.random.default_rng(2), count, length + 7) + 0.5j).astype(np.complex64)
+    centred, offset = x - x.mean() * (own_dc_share == 0), 0.0
+    if coarse is not None:
+        correlation = np.sum(centred[:, length + 3 :] * centred[:, 3:7].conj())
+        turn = 2 * np.pi * length
+        offset = coarse + np.angle(correlation * np.exp(-1j * turn * coarse)) / turn
+    mixer = np.exp(-2j * np.pi * offset * np.arange(x.size)).reshape(x.shape) / x.std()
+    spectra = np.fft.fft((centred * mixer)[:, 7:], norm="ortho")
+    cells, cycles = native.demodulate(x, length, bins, coarse, own_dc_share)
+    assert cycles == pytest.approx(offset, abs=1e-7)
+    columns = np.rint(np.fft.fftfreq(bins) * bins).astype(int)
+    np.testing.assert_allclose(cells, spectra[:, columns], atol=1e-3)
 
 
 def test_a_preamble_is_matched_and_other_signals_only_by_chance():

@@ -29,10 +29,19 @@ PreambleMatch match_preamble(const Sample* segments, size_t count, size_t length
                              const Sample* sent, const float* taper, size_t prefix_len,
                              float weakest);
 
-// The sum over symbols [count, symbol_len] of the later half of each prefix against its original.
-// The earlier half holds the previous symbol's echoes. With L = symbol_len - prefix_len, this is
-// sum (x[i + L] - dc) conj(x[i] - dc), whose phase is 2 pi L times the offset in cycles per sample.
-Sample prefix_correlation(const Sample* symbols, size_t count, size_t symbol_len, size_t prefix_len,
-                          Sample dc);
+// Symbols that each have a cyclic prefix, and `bins` subcarriers centred on 0.
+struct SymbolLayout {
+    size_t symbols, symbol_len, fft_len, bins;
+};
+
+// A frame's mean carrier offset f, in cycles per sample. With L = fft_len and the preamble's
+// offset f0 = `coarse` (van de Beek, Sandell and Borjesson, 1997):
+//
+//   f = f0 + arg(exp(-j 2 pi L f0) sum (x[i + L] - dc) conj(x[i] - dc)) / (2 pi L)
+//
+// The sum is over the later half of each prefix; the earlier holds the previous symbol's echoes.
+// The preamble saw one instant of the fading; the prefixes see the whole frame. Centring the
+// Doppler spectrum makes the interference between subcarriers least.
+double mean_offset(const SymbolLayout& layout, const Sample* samples, Sample dc, double coarse);
 
 }  // namespace otfs

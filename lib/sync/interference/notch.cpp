@@ -120,13 +120,8 @@ public:
                 tile.set(i, conj_times(twiddles_[i], tile[i]));
         }
         along_.from_places(tile.swapped());
-        Sample last[kLanes];
-        for (size_t i = 0; i < count; i += kLanes) {
-            const Complexes value = tile[(skipped + i) / kLanes];
-            Sample* target = i + kLanes <= count ? output + i : last;
-            hn::StoreInterleaved2(value.re, value.im, df, reinterpret_cast<float*>(target));
-        }
-        std::copy_n(last, count % kLanes, output + count - count % kLanes);
+        for (size_t i = 0; i < count; i += kLanes)
+            store_some(tile[(skipped + i) / kLanes], count - i, output + i);
     }
 
 private:
@@ -156,12 +151,8 @@ private:
     }
 
     void load(const Sample* input, float factor, Tile tile) const {
-        for (size_t i = 0; i < points_; ++i) {
-            Complexes value;
-            const float* source = reinterpret_cast<const float*>(input + i * kLanes);
-            hn::LoadInterleaved2(df, source, value.re, value.im);
-            tile.set(i, scaled(all(factor), value));
-        }
+        for (size_t i = 0; i < points_; ++i)
+            tile.set(i, scaled(all(factor), load_some(input + i * kLanes, kLanes)));
         along_.to_places(tile);
     }
 

@@ -18,6 +18,7 @@ from ..recordings.resample import Tuner
 from ..waveform.grid import MAX_FRAME_SAMPLES, Grid, checked_grid
 from .support.base import Block, HierBlock
 from .support.commentary import Commentary
+from .support.gathering import Gathering
 from .support.messages import packet_pdu, pdu
 from .support.outlet import buffer_len
 from .support.picture import response_message
@@ -26,10 +27,6 @@ from .support.radio_tags import RX_RATE, RX_TIME, RadioClock, is_from_radio
 _NAME = "OTFS Receiver"
 _PORTS = ("pdus", "reports", "symbols", "response")
 _PDUS = pmt.intern("pdus")
-# A radio's small packets are left to gather for half a frame, within these limits. That is what
-# latency grows by at most; calls on every packet would cost more than the search itself.
-_GATHERING_S = (0.002, 0.005)
-_SMALL_CHUNK_SHARE = 0.75  # of a frame
 _RATE_TOLERANCE = 30e-6  # what synchronisation is built to absorb
 _LAST_MESSAGE_GRACE_S = 0.02
 
@@ -192,7 +189,7 @@ class _Decoder(Block):
         self._commentary: Commentary | None = None
         self._is_stream_open = False
         self._frame_len = math.ceil(modem.grid.frame_duration_s * rate_hz)
-        self._gathering_s = float(np.clip(modem.grid.frame_duration_s / 2, *_GATHERING_S))
+        self._gathering = Gathering(modem.grid.frame_duration_s)
         self.add_outputs("end")
         self.enlarge_input(buffer_len(self._frame_len))
 
@@ -224,13 +221,12 @@ class _Decoder(Block):
 
     def process(self, items: np.ndarray, out: np.ndarray) -> int:
         self.is_decoding = self._is_stream_open = True
-        due_s = time.monotonic() + self._gathering_s
         samples = self.new_items(items)
         fresh = samples[self._held :]
+        due_s = self._gathering.next_call_s(len(fresh) / self._rate_hz, time.monotonic())
         self._feed(fresh, self.nitems_read(0) + self._held)
         self.consume(0, len(samples) - 1)
-        if len(fresh) < _SMALL_CHUNK_SHARE * self._frame_len:
-            self._deliver_until(due_s)
+        self._deliver_until(due_s)
         # The scheduler calls again only while there is input, so one sample (already fed) stays
         # in the buffer until the workers' frames are out.
         self._held = int(self._modem.busy)

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Protocol
 
 import numpy as np
 
 from .._arrays import ComplexArray, RealArray, power_of
+from .._lazy import lazy
 from .._native import waveform as native_waveform
 from ..estimation.channel import estimate_again, estimate_taps_again, measured_response
 from ..estimation.estimate import ChannelEstimate
@@ -34,7 +35,7 @@ class Belief:
     symbols: ComplexArray
     variance: float
 
-    @cached_property
+    @lazy
     def subcarriers(self) -> ComplexArray:
         if self.symbols.dtype == np.complex64:
             return native_waveform.sfft(self.symbols, True)
@@ -102,11 +103,11 @@ class LinearDetector:
                 raise ValueError(f"weights must have the shape {grid.shape}, not {weights.shape}")
         self.received, self.estimate, self.grid, self.weights = received, estimate, grid, weights
 
-    @cached_property
+    @lazy
     def channel(self) -> ChannelOperator:
         return channel_operator(self.estimate, self.grid)
 
-    @cached_property
+    @lazy
     def _diagonal(self) -> ChannelOperator:
         if needs_every_sample(self.estimate, self.grid):
             return DiagonalChannel(self.channel.response[0])

@@ -2,11 +2,11 @@
 
 import copy
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from .._arrays import ComplexArray, RealArray
+from .._lazy import lazy
 from .._native import detection as native
 from ..estimation.bases import symbol_polynomials
 from ..estimation.estimate import ChannelEstimate
@@ -57,7 +57,7 @@ class SymbolwiseChannel:
             self._response, terms = factors, len(factors[0])
         self._polynomials = symbol_polynomials(grid, terms)
 
-    @cached_property
+    @lazy
     def response(self) -> ComplexArray:
         kept = self._response
         return multiplied_out(kept) if isinstance(kept, tuple) else kept

@@ -54,7 +54,8 @@ class Estimator:
     ) -> ChannelEstimate:
         if estimate is None:
             raise ValueError(f"the estimator {self.part} does not work on {purpose}")
-        return replace(estimate(cells, grid, self.settings), method=str(self.part))
+        found, name = estimate(cells, grid, self.settings), str(self.part)
+        return found if found.method == name else replace(found, method=name)
 
 
 def estimate_channel(

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._arrays import ComplexArray, energy_of
 from .._checks import real_number
+from .._lazy import lazy
 from ..channel.path import Path
 from ..waveform.grid import Grid
 
@@ -54,7 +54,7 @@ class ChannelEstimate:
         variance = real_number("noise_variance", self.noise_variance, 0)
         object.__setattr__(self, "noise_variance", variance)
 
-    @cached_property
+    @lazy
     def power(self) -> float:
         """The mean power gain."""
         if self.ideal_response is not None:

@@ -42,7 +42,7 @@ class OffGridDictionary:
         self, window: ResponseWindow, weights: RealArray, squint: bool, track_clock: bool
     ) -> None:
         grid = window.grid
-        self.window, self.weights, self.squint = window, weights.astype(np.float32), squint
+        self.window, self.weights, self.squint = window, np.asarray(weights, np.float32), squint
         self._shape = (self.weights, window.pulse_table, window.column_lag)
         self._columns_per_period = grid.symbol_period_s * grid.bandwidth_hz
         self._drift_per_radian = grid.bandwidth_hz / (2 * np.pi * grid.carrier_hz) if squint else 0
@@ -93,16 +93,18 @@ class OffGridDictionary:
         clock, paths = self.clock_offset(atoms), []
         per_hertz = 1 / grid.carrier_hz if self.squint else 0.0
         centre_hz = window.band_centre * grid.subcarrier_spacing_hz
+        first, bin_s = int(window.offsets[0]), grid.delay_resolution_s
+        radians_per_hertz = 2 * np.pi * grid.symbol_period_s
         for atom in atoms:
             # The atom turns at the Doppler shift of the band's centre, not of the carrier.
-            seen_hz = atom.radians_per_symbol / (2 * np.pi * grid.symbol_period_s)
+            seen_hz = atom.radians_per_symbol / radians_per_hertz
             doppler_hz = (seen_hz - clock * centre_hz) / (1 + per_hertz * centre_hz)
-            delay_bins = atom.column + int(window.offsets[0])
+            delay_bins = atom.column + first
             gain = complex(atom.gain_re, atom.gain_im)
             cycles = window.band_centre * delay_bins / grid.delay_bins
             gain *= cmath.exp(2j * np.pi * (cycles - doppler_hz * window.centre_time_s))
             if window.averaged:
                 gain /= float(np.sinc(doppler_hz / grid.subcarrier_spacing_hz))
             drift_s = (clock + per_hertz * doppler_hz) * window.centre_time_s
-            paths.append(Path(gain, delay_bins * grid.delay_resolution_s + drift_s, doppler_hz))
+            paths.append(Path(gain, delay_bins * bin_s + drift_s, doppler_hz))
         return sorted(paths, key=lambda path: -abs(path.gain))

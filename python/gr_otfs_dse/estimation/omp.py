@@ -12,6 +12,7 @@ The observation y, r and each atom are arrays of one shape, which the dictionary
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -63,6 +64,11 @@ class StoppingRule(NamedTuple):
     rounding_share: float
 
 
+@cache
+def _rounding_share(dtype: np.dtype) -> float:
+    return float(_ROUNDING_MARGIN * np.finfo(dtype).eps) ** 2
+
+
 def stopping_rule(
     observation: ComplexArray,
     atom_count: int,
@@ -84,7 +90,7 @@ def stopping_rule(
     limit = whole_number("max_paths", max_paths, 1, MAX_PATHS)
     if path_count is not None:
         limit, threshold = whole_number("path_count", path_count, 1, MAX_PATHS), -1.0
-    rounding_share = float(_ROUNDING_MARGIN * np.finfo(observation.dtype).eps) ** 2
+    rounding_share = _rounding_share(observation.dtype)
     return StoppingRule(limit, threshold, least_noise, explainable_energy, rounding_share)
 
 

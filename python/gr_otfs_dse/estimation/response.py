@@ -1,5 +1,6 @@
 """From an estimate to the response that the equalizers invert."""
 
+import cmath
 import math
 
 import numpy as np
@@ -77,19 +78,16 @@ def channel_response(
     if estimate.dense is not None:
         return multiplied_out(dense_factors(estimate.dense, grid, terms))
     start_s = (first_symbol_start(grid) + (grid.fft_len - 1) / 2) / grid.sample_rate_hz
-    ramps = np.empty((len(estimate.paths), 5))
-    for ramp, path in zip(ramps, estimate.paths, strict=True):
-        gain = path.advanced(start_s, grid.carrier_hz).gain
+    spacing_hz, period_s, ramps = grid.subcarrier_spacing_hz, grid.symbol_period_s, []
+    for path in estimate.paths:
+        gain = path.gain * cmath.exp(2j * cmath.pi * path.doppler_hz * start_s)
         compression = estimate.compression(path, grid)
-        ramp[:] = (
-            gain.real,
-            gain.imag,
-            (path.delay_s - compression * start_s) * grid.subcarrier_spacing_hz,
-            path.doppler_hz * grid.symbol_period_s,
-            compression * grid.symbol_period_s * grid.subcarrier_spacing_hz,
-        )
+        delay = (path.delay_s - compression * start_s) * spacing_hz
+        drift = compression * period_s * spacing_hz
+        ramps += gain.real, gain.imag, delay, path.doppler_hz * period_s, drift
     duty = grid.fft_len / grid.symbol_len
-    return native.path_response(symbol_polynomials(grid, terms), ramps, *grid.shape, duty)
+    rows = np.array(ramps, float).reshape(-1, 5)
+    return native.path_response(symbol_polynomials(grid, terms), rows, *grid.shape, duty)
 
 
 def dense_factors(taps: DenseTaps, grid: Grid, terms: int) -> Factors:

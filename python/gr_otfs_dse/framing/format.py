@@ -79,11 +79,13 @@ def scheme_for(
     return Scheme(modulation, code_rate)
 
 
+@lru_cache(maxsize=8)
 def lead_len(grid: Grid) -> int:
     """Samples before the preamble, while the transmit filter rises."""
     return len(shaping_taps(grid)) // 2
 
 
+@lru_cache(maxsize=8)
 def air_frame_len(grid: Grid) -> int:
     """The silent prefix's length at the end lets a frame's echoes arrive before it is over."""
     return 2 * lead_len(grid) + preamble_for(grid).length + grid.frame_len + grid.prefix_len

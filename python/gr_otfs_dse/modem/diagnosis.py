@@ -47,7 +47,8 @@ class Diagnosis:
             return each.decoded, each.header_ok, each.snr_db
 
         self._refusal = refusal or self._refusal
-        self._best = max(report, self._best or report, key=merit)
+        if not (self._best and self._best.decoded):
+            self._best = max(report, self._best or report, key=merit)
 
     def explain(self, counters: Counters, swapped_preambles: int, input_rate_hz: float) -> str:
         if counters.packets_ok:

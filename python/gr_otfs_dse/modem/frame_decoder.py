@@ -7,11 +7,11 @@ and, with the iterative detector, cancel interference.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from .._arrays import ComplexArray, energy_of
+from .._arrays import ByteArray, ComplexArray, energy_of
+from .._lazy import lazy
 from .._native import waveform as native_waveform
 from .._native.coding import RoundResult, RoundSettings
 from ..coding.ldpc import MAX_ITERATIONS
@@ -52,11 +52,11 @@ class Payload:
     """A frame's payload, and which of its equal codewords were decoded."""
 
     data: bytes
-    ok: np.ndarray
+    ok: list[bool]
     codeword_bytes: int
 
     def is_intact(self, start: int, stop: int) -> bool:
-        return all(self.ok[start // self.codeword_bytes : -(-stop // self.codeword_bytes)].tolist())
+        return all(self.ok[start // self.codeword_bytes : -(-stop // self.codeword_bytes)])
 
 
 class FrameDecoder:
@@ -136,7 +136,7 @@ class FrameDecoder:
         least_db = self._needed_db + _LEAST_CAPACITY_MARGIN_DB
         return self.sinr_db > least_db or self._capacity_db > least_db
 
-    @cached_property
+    @lazy
     def _capacity_db(self) -> float:
         """By the pilot's estimate."""
         return decibels(self._linear.capacity_snr())
@@ -206,7 +206,7 @@ class FrameDecoder:
             power = native_waveform.measure_level(seen)[1]
             # Scaled for a poor signal, so that a good one cannot saturate the ratios either.
             soft = word.soft_bits(evidence.symbols, max(power - 1, 1), count=1)
-            self._accept(unpack_header(word.decode(soft).info[0]))
+            self._accept(word.decode(soft).info[0])
             if self.header is None:
                 return
         # The header's symbols have magnitude 1, so this leaves the gain plus errors.
@@ -217,13 +217,13 @@ class FrameDecoder:
         self._gain = gain if abs(gain) > 1e-9 else 1
         self._variance = max(scatter / abs(self._gain) ** 2, 1e-6)
 
-    def _accept(self, header: Header | None) -> None:
-        if header is None:
+    def _accept(self, packed: ByteArray) -> None:
+        if (header := unpack_header(packed)) is None:
             return
         codewords = payload_codewords(self._grid, header.scheme)
         if 0 < header.payload_bytes <= codewords.capacity:
             self.header, self._codewords = header, codewords
-            self._header_symbols = header_codeword(self._grid).symbols(header.pack())
+            self._header_symbols = header_codeword(self._grid).symbols(packed)
             self._wanted = math.ceil(header.payload_bytes / codewords.info_bytes)
             self._turbo = codewords.turbo_decoder(self._evidence.symbols.size, self._wanted)
 
@@ -242,7 +242,7 @@ class FrameDecoder:
     def _keep(self) -> None:
         assert self.header
         words = self._codewords
-        ok = self._turbo.ok[: self._wanted] if words.code else np.ones(self._wanted, bool)
+        ok = self._turbo.ok[: self._wanted].tolist() if words.code else [True] * self._wanted
         scrambled = self._turbo.info.ravel()[: self.header.payload_bytes]
         data = scramble(scrambled, self.header.scrambler_offset).tobytes()
         self.payload = Payload(data, ok, words.info_bytes)

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -53,26 +54,24 @@ class FrameJob:
     def __call__(self, capture: Capture | ScaledCapture) -> FrameResult:
         if isinstance(capture, ScaledCapture):
             result = self(capture.straightened(self.grid, self.estimator.settings.squint))
-            if capture.unscaled is None or (result.payload and result.payload.ok.all()):
+            if capture.unscaled is None or result.report.decoded:
                 return result
             return max(result, self(capture.unscaled), key=lambda each: each.report.sinr_db)
         start = capture.start - preamble_for(self.grid).length - lead_len(self.grid)
-        blank = FrameReport(start, air_frame_len(self.grid))
         try:
-            return self._run(capture, blank)
+            return self._run(capture, start)
         except UnknownVersion as error:
-            return FrameResult(blank, refusal=str(error))
+            return FrameResult(FrameReport(start, air_frame_len(self.grid)), refusal=str(error))
         except (ValueError, ArithmeticError) as error:  # one frame must not end all decoding
             if isinstance(error, PartError) and not self.live:
                 raise
             logging.getLogger(__name__).exception("the frame at sample %d was dropped", start)
-            return FrameResult(blank)
+            return FrameResult(FrameReport(start, air_frame_len(self.grid)))
 
-    def _run(self, capture: Capture, report: FrameReport) -> FrameResult:
+    def _run(self, capture: Capture, start: int) -> FrameResult:
         grid = self.grid
         frame = treat(capture, grid, pilot_estimate(self.estimator, grid))
-        received, offset_hz = frame.received, frame.offset_hz
-        linear = LinearDetector(received, frame.estimate, grid, frame.weights)
+        linear = LinearDetector(frame.received, frame.estimate, grid, frame.weights)
         decoder = FrameDecoder(linear)
         name, detector = chosen_detector(self.detector)
         refine = detector.takes_feedback and self.estimator.can_refine
@@ -82,34 +81,24 @@ class FrameJob:
         estimate_kind = "sparse" if estimate.dense is None else "dense"
         first_s, paths = _from_first_path(estimate)
         signal_power = frame.cell_power - estimate.noise_variance
-        if frame.sighting:
-            report = _with_interference(report, frame, signal_power, grid)
-        report = replace(
-            report,
-            start_sample=max(report.start_sample + round(first_s * grid.sample_rate_hz), 0),
+        report = FrameReport(
+            start_sample=max(start + round(first_s * grid.sample_rate_hz), 0),
+            sample_count=air_frame_len(grid),
             snr_db=decibels(signal_power / linear.noise_variance),
             sinr_db=decoder.sinr_db,
-            carrier_offset_hz=offset_hz,
+            carrier_offset_hz=frame.offset_hz,
             clock_offset_ppm=None if estimate.clock_offset is None else estimate.clock_offset * 1e6,
             paths=paths,
             estimator=estimate_kind if self.estimator.can_refine else str(self.estimator.part),
             detector="lmmse" if detector.takes_feedback and not decoder.iterated else str(name),
+            **_payload_fields(header, payload),
+            **_interference_fields(frame, signal_power, grid),
         )
         if isinstance(capture, Straightened):
             report = _with_motion(report, capture.scale, grid)
-        if header and payload:
-            report = replace(
-                report,
-                header_ok=True,
-                sequence=header.sequence,
-                modulation=header.scheme.modulation,
-                code_rate=header.scheme.code_rate,
-                codewords=len(payload.ok),
-                codewords_failed=int(np.count_nonzero(~payload.ok)),
-            )
         if not self.keep_symbols:
             return FrameResult(report, header, payload, hurried=decoder.hurried)
-        picture = pilot_map(received, grid)
+        picture = pilot_map(frame.received, grid)
         power = picture.power / np.float32(estimate.power or 1)
         picture = DelayDopplerMap(power, picture.delays_s - first_s, picture.dopplers_hz)
         return FrameResult(
@@ -117,20 +106,32 @@ class FrameJob:
         )
 
 
-def _with_interference(
-    report: FrameReport, frame: Treated, signal_power: float, grid: Grid
-) -> FrameReport:
-    seen = frame.sighting
-    assert seen
+def _payload_fields(header: Header | None, payload: Payload | None) -> dict[str, Any]:
+    """`decoded` is by the codewords alone; the packets' CRCs have the last word."""
+    if not (header and payload):
+        return {}
+    return {
+        "header_ok": True,
+        "decoded": all(payload.ok),
+        "sequence": header.sequence,
+        "modulation": header.scheme.modulation,
+        "code_rate": header.scheme.code_rate,
+        "codewords": len(payload.ok),
+        "codewords_failed": payload.ok.count(False),
+    }
+
+
+def _interference_fields(frame: Treated, signal_power: float, grid: Grid) -> dict[str, Any]:
+    if not (seen := frame.sighting):
+        return {}
     # A sighting's powers are over the signal's and the noise's together.
     signal_share = max(signal_power / frame.cell_power, _LEAST_SIGNAL_SHARE)
-    return replace(
-        report,
-        erased_share=frame.erased_share,
-        interference_db=decibels(seen.power_while_on / signal_share),
-        interference_low_hz=seen.low * grid.sample_rate_hz + frame.offset_hz,
-        interference_high_hz=seen.high * grid.sample_rate_hz + frame.offset_hz,
-    )
+    return {
+        "erased_share": frame.erased_share,
+        "interference_db": decibels(seen.power_while_on / signal_share),
+        "interference_low_hz": seen.low * grid.sample_rate_hz + frame.offset_hz,
+        "interference_high_hz": seen.high * grid.sample_rate_hz + frame.offset_hz,
+    }
 
 
 def _with_motion(report: FrameReport, scale: float, grid: Grid) -> FrameReport:

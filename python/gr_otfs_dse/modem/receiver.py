@@ -169,7 +169,8 @@ class Receiver:
             packets, whole = self._reassembler.accept(
                 result.header, payload.data, payload.is_intact
             )
-            report = replace(report, decoded=whole)
+            if whole != report.decoded:
+                report = replace(report, decoded=whole)
             counters.frames_ok += whole
             counters.frames_hurried += result.hurried and not whole
             counters.packets_ok += len(packets)

@@ -20,7 +20,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._arrays import ComplexArray, power_of
+from .._arrays import ComplexArray
 from .._native import sync as native
 from .._native import waveform as native_waveform
 from ..framing.preamble import HOPS_PER_SEGMENT, SEGMENTS, SIGN_PRODUCTS, preamble_for
@@ -162,18 +162,8 @@ class FrameSearch:
         scores = np.concatenate([self._scores, fresh])
         first_hop = self._next_hop - 2 * _SPAN
         self._scores, self._next_hop = scores[-2 * _SPAN :], self._next_hop + len(fresh)
-
-        metric = power_of(scores)
-        inner = metric[_SPAN:-_SPAN]
-        if inner.max() <= DETECTION_THRESHOLD:
-            return
-        rising, falling = (
-            inner > metric[_SPAN - 1 : -_SPAN - 1],
-            inner >= metric[_SPAN + 1 : 1 - _SPAN],
-        )
-        for index in np.flatnonzero((inner > DETECTION_THRESHOLD) & rising & falling).tolist():
-            if metric[index : index + 2 * _SPAN + 1].argmax() == _SPAN:
-                self._confirm((first_hop + index + _SPAN) * hop, complex(scores[index + _SPAN]))
+        for index in native.score_peaks(scores, _SPAN, DETECTION_THRESHOLD):
+            self._confirm((first_hop + index) * hop, complex(scores[index]))
 
     def _confirm(self, start: int, score: complex) -> None:
         raw = self._view(start, self._preamble.length)

@@ -98,6 +98,10 @@ class Grid:
                 f"not {self.carrier_hz:g}"
             )
 
+    def __hash__(self) -> int:
+        """Of few fields, since each frame looks a dozen tables up by its grid."""
+        return self.doppler_bins ^ self.delay_bins << 13 ^ self.fft_len << 30
+
     def __str__(self) -> str:
         return f"{self.doppler_bins}x{self.delay_bins}, {self.sample_rate_hz / 1e6:.4g} MS/s"
 

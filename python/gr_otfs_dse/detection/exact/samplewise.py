@@ -1,12 +1,13 @@
 """Full LMMSE through the frame's samples, with all that one symbol spills into the next."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..._arrays import ComplexArray, IndexArray, power_of
+from ..._lazy import lazy
 from ..._native import sparse as native
 from ...estimation.delay_line import DelayLine
 from ...estimation.estimate import ChannelEstimate
@@ -48,7 +49,7 @@ class SamplewiseChannel:
         self._estimate, self._grid = estimate, grid
         self._line, self._framing = DelayLine(estimate, grid), _framing(grid)
 
-    @cached_property
+    @lazy
     def response(self) -> ComplexArray:
         """[terms, N, M], as `channel_response` gives it, but with the interpolator's roll-off."""
         grid, lags = self._grid, self._line.lags
@@ -85,7 +86,7 @@ class SamplewiseChannel:
     def entry_count(self) -> int:
         return len(self._line.lags) * self._grid.frame_len
 
-    @cached_property
+    @lazy
     def between_samples(self) -> sparse.csr_matrix:
         """The channel from the bodies' samples to the bodies' samples. Padding has no entries."""
         grid, (times, source, sink) = self._grid, self._framing

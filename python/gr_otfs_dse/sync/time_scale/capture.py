@@ -1,6 +1,7 @@
 """One frame of sound, and its way to subcarriers free of the motion that all paths share."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -26,10 +27,7 @@ class Straightened(Capture):
     """A frame from which a time compression of `scale`, on average, has been taken out."""
 
     scale: float = 0.0
-
-    def _mean_offset(self, *_: object) -> float:
-        """None is left, and the echoes in the prefixes would only invent one."""
-        return 0.0
+    has_offset: ClassVar[bool] = False  # the echoes in the prefixes would only invent one
 
 
 @dataclass(frozen=True, eq=False)

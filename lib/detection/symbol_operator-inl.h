@@ -51,10 +51,7 @@ public:
                 rows.load(response_.values + q * shape_.symbols * width, places, terms[q]);
             }
         }
-        for (size_t lane = 0; weights_ && lane < kLanes; ++lane) {
-            const float* row = weights_ + rows.starts[lane];
-            for (size_t m = 0; m < width; ++m) trust_[0].from(places[m]).re[lane] = row[m] * row[m];
-        }
+        if (weights_) load_trust(rows);
     }
 
     // The squared weight.
@@ -126,6 +123,25 @@ public:
 
 private:
     static constexpr size_t kBlock = HWY_TARGET == HWY_AVX3 ? 8 : 4;  // fills half the registers
+
+    void load_trust(const RowGroup& rows) const {
+        const Tile tile = trust_[0];
+        size_t m = 0;
+        for (; m + kLanes <= width; m += kLanes) {
+            Reals block[kLanes];
+            for (size_t i = 0; i < kLanes; ++i)
+                block[i] = hn::LoadU(df, weights_ + rows.starts[i] + m);
+            transpose(block);
+            for (size_t i = 0; i < kLanes; ++i)
+                hn::Store(block[i] * block[i], df, tile.from(places[m + i]).re);
+        }
+        for (; m < width; ++m) {
+            for (size_t i = 0; i < kLanes; ++i) {
+                const float weight = weights_[rows.starts[i] + m];
+                tile.from(places[m]).re[i] = weight * weight;
+            }
+        }
+    }
 
     // As [blocks, rank, kBlock], the order in which `synthesise` reads them.
     void pack_spectra() {

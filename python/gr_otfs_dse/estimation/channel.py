@@ -39,22 +39,28 @@ class Estimator:
     def can_refine(self) -> bool:
         return self.method.from_response is not None
 
-    def from_pilot(self, subcarriers: ComplexArray, grid: Grid) -> ChannelEstimate:
-        return self._run(self.method.from_pilot, subcarriers, grid, "sampled signals")
+    def from_pilot(
+        self, subcarriers: ComplexArray, grid: Grid, erased_share: float = 0.0
+    ) -> ChannelEstimate:
+        return self._run(self.method.from_pilot, subcarriers, grid, erased_share, "sampled signals")
 
-    def from_response(self, measured: ComplexArray, grid: Grid) -> ChannelEstimate:
+    def from_response(
+        self, measured: ComplexArray, grid: Grid, erased_share: float = 0.0
+    ) -> ChannelEstimate:
         """Denoise a measured H[n, m]. The result's noise variance is that of the measurement."""
-        return self._run(self.method.from_response, measured, grid, "a measured response")
+        estimate = self.method.from_response
+        return self._run(estimate, measured, grid, erased_share, "a measured response")
 
     def from_ideal_pilot(self, received: ComplexArray, grid: Grid) -> ChannelEstimate:
-        return self._run(self.method.from_ideal_pilot, received, grid, "ideal pulses")
+        return self._run(self.method.from_ideal_pilot, received, grid, 0.0, "ideal pulses")
 
     def _run(
-        self, estimate: Estimate | None, cells: ComplexArray, grid: Grid, purpose: str
+        self, estimate: Estimate | None, cells: ComplexArray, grid: Grid, erased: float, use: str
     ) -> ChannelEstimate:
         if estimate is None:
-            raise ValueError(f"the estimator {self.part} does not work on {purpose}")
-        found, name = estimate(cells, grid, self.settings), str(self.part)
+            raise ValueError(f"the estimator {self.part} does not work on {use}")
+        settings = replace(self.settings, erased_share=erased) if erased else self.settings
+        found, name = estimate(cells, grid, settings), str(self.part)
         return found if found.method == name else replace(found, method=name)
 
 

@@ -18,13 +18,17 @@ from .window import ResponseWindow, response_window
 
 @dataclass(frozen=True)
 class Settings:
-    """The keywords of `estimate_channel`. An estimator reads those that concern it."""
+    """The keywords of `estimate_channel`, and the share of the frame that interference erased.
+
+    An estimator reads those that concern it.
+    """
 
     squint: bool = True
     path_count: int | None = None
     false_alarm: float = 1e-3
     track_clock: bool = False
     max_speed_kmh: float = 500.0
+    erased_share: float = 0.0
 
 
 Estimate: TypeAlias = Callable[[ComplexArray, Grid, Settings], ChannelEstimate]

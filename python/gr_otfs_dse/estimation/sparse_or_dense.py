@@ -22,6 +22,10 @@ _MAX_PATHS = 32  # when there is no dense estimator to turn to
 _DENSE_ERROR_FLOOR = 1e-4  # about the dense estimator's own NMSE: a residual below it is no gain
 _SIGNIFICANT_DEVIATIONS = 4.5  # Gaussian noise goes further in 3 frames of a million
 
+# Holes that interference leaves spread error over the window. Measured: so few paths are then still
+# the better model, and beyond this share erased none are, for their sidelobes are taken for paths.
+_MOST_HOLE_ERROR, _FEW_PATHS, _MOST_ERASED = 0.006, 4, 0.12
+
 
 def sparse(
     observation: ComplexArray, window: ResponseWindow, settings: Settings
@@ -54,6 +58,8 @@ def sparse_or_dense(
     if settings.path_count is not None or not supports_dense(window):
         return sparse(observation, window, settings)
     survey = survey_window(observation, window)
+    if settings.erased_share > _MOST_ERASED:
+        return _fit_taps(observation, window, survey, settings)
     estimate, leaves_noise = _fit_paths(observation, window, survey, settings, may_be_dense=True)
     return estimate if leaves_noise else _fit_taps(observation, window, survey, settings)
 
@@ -73,12 +79,13 @@ def _fit_paths(
     """
     weights = survey.weights if survey else np.ones(len(window.offsets), np.float32)
     whitened = observation * weights
-    tolerated, explainable = math.inf, -math.inf
+    tolerated, explainable, from_holes = math.inf, -math.inf, 0.0
     if survey and may_be_dense:
         tolerated = survey.whitened_noise + _SIGNIFICANT_DEVIATIONS * whitened.size**0.5
         energy = energy_of(whitened)
         tolerated += _DENSE_ERROR_FLOOR * energy
         explainable = energy - tolerated
+        from_holes = min(settings.erased_share, _MOST_HOLE_ERROR) * energy
     kind = PilotFrameDictionary if window.on_symbol_edge else OffGridDictionary
     dictionary = kind(window, weights, settings.squint, settings.track_clock)
     is_native = kind is OffGridDictionary
@@ -95,6 +102,7 @@ def _fit_paths(
     clock = dictionary.clock_offset(fit.atoms) if settings.track_clock else None
     paths = dictionary.paths(fit.atoms)
     estimate = ChannelEstimate(paths, noise * window.scale**-2, settings.squint, clock)
+    tolerated += from_holes if len(paths) <= _FEW_PATHS else 0
     return estimate, fit.residual_energy <= tolerated
 
 

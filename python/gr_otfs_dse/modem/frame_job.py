@@ -18,7 +18,7 @@ from ..framing.header import Header, UnknownVersion
 from ..framing.preamble import preamble_for
 from ..plugins.own_function import Part, PartError
 from ..sync.capture import Capture
-from ..sync.interference.treatment import Treated, pilot_estimate, treat
+from ..sync.interference.treatment import Treated, pilot_estimate, treat, treat_faint
 from ..sync.time_scale.capture import ScaledCapture, Straightened
 from ..waveform.grid import Grid
 from .frame_decoder import FrameDecoder, Payload, decibels
@@ -69,8 +69,19 @@ class FrameJob:
             return FrameResult(FrameReport(start, air_frame_len(self.grid)))
 
     def _run(self, capture: Capture, start: int) -> FrameResult:
+        """Faint interference is easy to misjudge, so a frame that fails gets a second treatment."""
+        estimate = pilot_estimate(self.estimator, self.grid)
+        frame = treat(capture, self.grid, estimate)
+        result = self._decode(frame, capture, start)
+        if result.report.decoded or not frame.is_suspect or self.max_rounds is not None:
+            return result
+        again = treat_faint(capture, self.grid, estimate)
+        if again.erased_share in (0, frame.erased_share):
+            return result
+        return max(result, self._decode(again, capture, start), key=_codewords_decoded)
+
+    def _decode(self, frame: Treated, capture: Capture, start: int) -> FrameResult:
         grid = self.grid
-        frame = treat(capture, grid, pilot_estimate(self.estimator, grid))
         linear = LinearDetector(frame.received, frame.estimate, grid, frame.weights)
         decoder = FrameDecoder(linear)
         name, detector = chosen_detector(self.detector)
@@ -104,6 +115,10 @@ class FrameJob:
         return FrameResult(
             report, header, payload, decoder.symbols, picture, hurried=decoder.hurried
         )
+
+
+def _codewords_decoded(result: FrameResult) -> int:
+    return result.report.header_ok + result.report.codewords - result.report.codewords_failed
 
 
 def _payload_fields(header: Header | None, payload: Payload | None) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import numpy as np
 from .._arrays import ComplexArray
 from ..framing.format import Scheme
 from ..sync.capture import Capture
-from ..sync.interference.removal import remove_interference
+from ..sync.interference.removal import remove_brief, remove_steady
 from ..waveform.grid import Grid
 from .report import FrameReport
 
@@ -47,7 +47,8 @@ def crowding(excerpt: ComplexArray, grid: Grid) -> str | None:
     """What could hide frames in samples in which none was found."""
     if len(excerpt) < grid.frame_len:
         return None
-    removal = remove_interference(Capture(excerpt[: grid.frame_len], 0, 0.0).baseband(), grid)
+    samples = Capture(excerpt[: grid.frame_len], 0, 0.0).baseband()
+    removal = remove_brief(remove_steady(samples, grid), grid)
     share = 1 - float(removal.kept.mean())
     if share < _HEADER_LOSING_SHARE or not removal.sightings:
         return None

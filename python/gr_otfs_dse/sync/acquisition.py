@@ -28,10 +28,14 @@ _WEAKEST_PATH, _WEAKEST_PATH_IF_NOTCHED = 0.01, 0.1
 
 @dataclass(frozen=True)
 class Lock:
-    """`timing` is where the preamble is taken to start, from the first sample examined."""
+    """`timing` is where the preamble is taken to start, from the first sample examined.
+
+    `is_crowded` says that a far stronger signal lay over the preamble.
+    """
 
     timing: int
     cycles_per_sample: float
+    is_crowded: bool = False
 
 
 class Acquirer:

@@ -17,13 +17,15 @@ _DATA_SIGMAS = 3  # a Gaussian cell of unit power exceeds this with probability 
 class Capture:
     """The samples after a preamble, where they start, and the preamble's carrier offset.
 
-    `removed_cycles` is an offset that has already been taken off the samples.
+    `removed_cycles` is an offset that has already been taken off the samples. `is_crowded` is as
+    in `Lock`.
     """
 
     samples: ComplexArray
     start: int
     cycles_per_sample: float
     removed_cycles: float = 0.0
+    is_crowded: bool = False
     scaled_power: ClassVar[float] = 1.0
     has_offset: ClassVar[bool] = True
 

@@ -7,8 +7,8 @@ synchronization for OFDM", 1997) over segments with a pattern of signs (Minn, Bh
     score = sum_k SIGN_PRODUCTS[k] x_k^H x_(k+1) / (that sum's standard deviation in white noise)
 
 A candidate is a |score|^2 above the threshold and the highest within a preamble on either side.
-The search never pauses, not even inside a frame: a false alarm or a transmitter that restarts
-then hides no frame that follows.
+The search goes on inside a frame, so a false alarm or a transmitter that restarts hides no frame
+that follows. Only beside a strong neighbour, where it costs most, does it pause until a frame ends.
 
 It listens to a copy of the stream from which whatever stands out of the occupied band's level,
 inside that band or beside it, has been taken (sync/excision.h). What is left is nearly white, which
@@ -39,6 +39,8 @@ _FRAMES_BUFFERED = 4  # trades memory against how often the buffer's tail is cop
 _EXCISION_TRIGGER = 12.0  # over the median: above most peaks of a fading channel
 _EXCISION_STRIDE = 4  # half segments: what is briefer spoils few hops, and may pass
 _HARMLESS_POWER = 4.0  # a preamble that excision weakens by less is first tried as it came
+_CROWDED_POWER = 8.0  # and by more, lies under a strong neighbour: no channel has such peaks
+_RESUMED_EARLY = 2  # preambles before the next is due, since a covered one can be placed late
 
 
 class FrameSearch:
@@ -52,8 +54,9 @@ class FrameSearch:
         # Silence before the stream gives a frame on its very first sample a peak like any other.
         self._first, self._end = -self._preamble.length, 0
         self._block_len, self._reach = block_shape(grid)
+        self._step = _EXCISION_STRIDE * self._block_len // 2
         self._heard, self._heard_end = np.zeros_like(self._buffer), -self._block_len // 2
-        self._notched_until = self._first
+        self._notched_until = self._paused_until = self._first
         self._cadence = Cadence(grid)
         length = self._preamble.length
         self._verdict_len = length + max(grid.frame_len, (_SEARCH_LAG + 1) * length)
@@ -67,14 +70,19 @@ class FrameSearch:
         """Yield each frame whose last needed sample is among `samples`."""
         for first in range(0, len(samples), self.settling_len):
             self._append(samples[first : first + self.settling_len])
-            self._excise()
-            self._detect()
+            # What follows the preamble that ends a pause is likely to be skipped in its turn.
+            found_by = self._paused_until + (_RESUMED_EARLY + _SEARCH_LAG) * self._preamble.length
+            if self._heard_end < found_by < self._end:
+                self._listen(found_by)
+            self._listen(self._end)
             while lock := self._next_frame():
                 self._cadence.follow(lock)
                 start = lock.timing + self._preamble.length
                 self._pass_bridges(start)
                 body = self._view(start, self._grid.frame_len)
-                yield Capture(body, start - self._bridged, lock.cycles_per_sample)
+                yield Capture(
+                    body, start - self._bridged, lock.cycles_per_sample, 0.0, lock.is_crowded
+                )
 
     def bridge(self, count: int) -> Iterator[Capture]:
         """Put silence in place of `count` missing samples."""
@@ -114,13 +122,16 @@ class FrameSearch:
         return self._next_frame()
 
     def _has_body(self, lock: Lock) -> bool:
-        """Judged by samples that are excised by now, and that no unfound preamble precedes."""
+        """Judged by samples that have arrived by now, and that no unfound preamble precedes."""
         length = self._preamble.length
         count = min(
             self._grid.frame_len - 3 * self._block_len, self._verdict_len - _SEARCH_LAG * length
         )
-        body = self._view(lock.timing + length, count, self._heard)
-        return presence(body, lock.cycles_per_sample, self._grid) > PRESENCE_THRESHOLD
+        body = np.empty(max(-(-count // self._step), 1) * self._step, np.complex64)
+        self._excise(lock.timing + length, body)
+        return (
+            presence(body[: max(count, 0)], lock.cycles_per_sample, self._grid) > PRESENCE_THRESHOLD
+        )
 
     def _view(self, start: int, count: int, buffer: ComplexArray | None = None) -> ComplexArray:
         at = start - self._first
@@ -138,19 +149,26 @@ class FrameSearch:
         native_waveform.copy_finite(samples, self._view(self._end, len(samples)))
         self._end += len(samples)
 
-    def _excise(self) -> None:
-        length, step = self._block_len, _EXCISION_STRIDE * self._block_len // 2
-        start = self._heard_end - length // 2
-        count = (self._end - start - length) // step * step
+    def _excise(self, start: int, target: ComplexArray) -> bool:
+        """Fill `target`, of whole steps, from sample `start` on. Says whether any was changed."""
+        length = self._block_len
+        source = self._view(start - length // 2, len(target) + length)
+        settings = length, self._reach, _EXCISION_TRIGGER, _EXCISION_STRIDE
+        return native.excise_stream(source, *settings, target) > 0
+
+    def _listen(self, end: int) -> None:
+        count = (end - self._heard_end - self._block_len // 2) // self._step * self._step
         if count <= 0:
             return
-        target = self._view(self._heard_end, count, self._heard)
-        source = self._view(start, count + length)
+        if self._excise(self._heard_end, self._view(self._heard_end, count, self._heard)):
+            self._notched_until = self._heard_end + count
         self._heard_end += count
-        if native.excise_stream(
-            source, length, self._reach, _EXCISION_TRIGGER, _EXCISION_STRIDE, target
-        ):
-            self._notched_until = self._heard_end
+        self._detect()
+        # The first candidate after a pause has the same scores around it as with no pause.
+        skipped = (self._paused_until - self._preamble.length - self._heard_end) // self._step
+        if skipped > 0:
+            self._heard_end += skipped * self._step
+            self._next_hop = self._heard_end // self._preamble.hop
 
     def _detect(self) -> None:
         hop = self._preamble.hop
@@ -163,19 +181,22 @@ class FrameSearch:
         first_hop = self._next_hop - 2 * _SPAN
         self._scores, self._next_hop = scores[-2 * _SPAN :], self._next_hop + len(fresh)
         for index in native.score_peaks(scores, _SPAN, DETECTION_THRESHOLD):
-            self._confirm((first_hop + index) * hop, complex(scores[index]))
+            if (start := (first_hop + index) * hop) >= self._paused_until:
+                self._confirm(start, complex(scores[index]))
 
     def _confirm(self, start: int, score: complex) -> None:
-        raw = self._view(start, self._preamble.length)
-        heard = self._view(start, self._preamble.length, self._heard)
+        length = self._preamble.length
+        raw, heard = self._view(start, length), self._view(start, length, self._heard)
         is_notched = self._notched_until > start and not np.array_equal(raw, heard)
-        lock = None
-        if not is_notched or _variance(raw) < _HARMLESS_POWER * _variance(heard):
-            lock = self._acquirer.acquire(raw, score)
+        weakening = _variance(raw) / max(_variance(heard), 1e-300) if is_notched else 1.0
+        lock = self._acquirer.acquire(raw, score) if weakening < _HARMLESS_POWER else None
         if is_notched:
             lock = lock or self._acquirer.acquire(heard, score, notched=True)
         if lock:
-            self._waiting.append(Lock(start + lock.timing, lock.cycles_per_sample))
+            is_crowded = weakening > _CROWDED_POWER
+            self._waiting.append(Lock(start + lock.timing, lock.cycles_per_sample, is_crowded))
+            if is_crowded:
+                self._paused_until = start + self._grid.frame_len - (_RESUMED_EARLY - 1) * length
         elif self._acquirer.acquire(heard.conj(), score.conjugate()):
             self.swapped_preambles += 1
 

@@ -105,12 +105,13 @@ class Excess:
 
 
 def find_excess(
-    powers: CellPowers, response: ComplexArray, noise: float, grid: Grid
+    powers: CellPowers, response: ComplexArray, noise: float, grid: Grid, least: float
 ) -> Excess | None:
     """Compare with |H|^2 + noise, for the channel's [N, M] `response` H.
 
     A loud subcarrier also raises its tiles and symbols. So the kind of region that gains the most
     log-likelihood, n (r - 1 - ln r) for a ratio r, is taken first, and levelled before the next.
+    An excess whose mean over the frame is below `least` is not reported.
     """
     regions, (gains, mean_gain, *_) = _regions(*grid.shape), native.region_powers(response)
     sent_power = pilot_layout(grid).mean_power
@@ -123,6 +124,9 @@ def find_excess(
     _bound_peaks(expected[regions.starts[1] : regions.starts[2]], powers, grid)
     limits = (expected + np.float32(_FLOOR * signal_power)) * regions.limits
     cells, means, variance = powers.cells, powers.means, None
+    loud = np.flatnonzero(means > limits)
+    if not regions.sizes[loud] @ (means[loud] - expected[loud]) > least * cells.size:
+        return None  # even with each loud cell counted once for each kind
     for _ in range(_KINDS):
         is_loud = means > limits
         if not (is_loud.any() and signal_power > 0):
@@ -136,7 +140,9 @@ def find_excess(
         variance += regions.to_cells((means - expected) * is_loud, kind)
         cells = cells * regions.to_cells(ratios**-0.5, kind)
         means = native.region_powers(cells)[0]
-    if variance is None or not math.isfinite(peak := float(variance.max()) / signal_power):
+    if variance is None or not native.mean_of(variance) > least:
+        return None
+    if not math.isfinite(peak := float(variance.max()) / signal_power):
         return None
     band = band_of(np.fft.fftshift(variance.sum(axis=0)), grid.delay_bins / grid.fft_len)
     return Excess(variance, peak, Sighting.of(variance.mean(axis=1) / signal_power, band))

@@ -24,24 +24,27 @@ from ...waveform.grid import Grid
 # Of the strongest cell's power. The first lies above the sidelobes of a hole of a fifth.
 _THRESHOLDS = np.geomspace(1e-1, 1e-4, 5).astype(np.float32)
 _OVER_MEDIAN = 8.0  # of a delay bin's cells; noise and data pass it in 1 cell of 256
-_NEGLIGIBLE_DOUBT = 0.001  # of the cells: a hole this small leaves sidelobes at -60 dB
+_NEGLIGIBLE_DOUBT = 0.005  # of the cells: a hole this small leaves sidelobes at -46 dB
 _LEAST_TRUST = 0.05
 
 
 def estimate_through_holes(
-    estimate: Callable[[ComplexArray, Grid], ChannelEstimate],
+    estimate: Callable[[ComplexArray, Grid, float], ChannelEstimate],
     cells: ComplexArray,
     trust: RealArray | None,
     delay_bin: int,
     grid: Grid,
 ) -> ChannelEstimate:
-    """Run `estimate` on [N, M] `cells`, filled in where `trust`, which broadcasts, is below 1."""
+    """Run `estimate` on [N, M] `cells`, filled in where `trust`, which broadcasts, is below 1.
+
+    Its last argument is the share of the cells that was in doubt.
+    """
     if trust is None:
-        return estimate(cells, grid)
+        return estimate(cells, grid, 0.0)
     mean_trust = native.mean_of(trust)
     if mean_trust > 1 - _NEGLIGIBLE_DOUBT:
-        return estimate(native.scale_cells(cells, trust), grid)
-    found = estimate(inpaint(cells, trust, delay_bin, grid), grid)
+        return estimate(native.scale_cells(cells, trust), grid, 1 - mean_trust)
+    found = estimate(inpaint(cells, trust, delay_bin, grid), grid, 1 - mean_trust)
     # What was filled in holds no noise.
     return replace(found, noise_variance=found.noise_variance / max(mean_trust, _LEAST_TRUST))
 

@@ -41,13 +41,16 @@ def block_shape(grid: Grid) -> tuple[int, int]:
     return length, max(1, round(length * grid.delay_bins / grid.fft_len / 2 / native.GROUP_BINS))
 
 
-def remove_interference(samples: ComplexArray, grid: Grid, is_faint: bool = False) -> Removal:
+def remove_steady(samples: ComplexArray, grid: Grid) -> Removal:
     """`samples` are one frame's, free of the carrier offset."""
-    kept: RealArray = np.ones((1, 1), np.float32)
-    sightings = []
     if notched := notch_steady(samples, grid):
-        samples, kept, sightings = notched.samples, notched.kept[None], [notched.sighting]
+        return Removal(notched.samples, notched.kept[None], [notched.sighting])
+    return Removal(samples, np.ones((1, 1), np.float32), [])
 
+
+def remove_brief(before: Removal, grid: Grid, is_faint: bool = False) -> Removal:
+    """Go on from `remove_steady`, with hops, chirps, bursts and impulses."""
+    samples, kept, sightings = before.samples, before.kept, [*before.sightings]
     length, reach = block_shape(grid)
     share = _FAINT_SHARE if is_faint else 1
     symbols = grid.doppler_bins, grid.symbol_len, grid.prefix_len

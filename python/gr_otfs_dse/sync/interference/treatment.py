@@ -1,7 +1,7 @@
 """From a frame's samples to subcarriers, a channel estimate, and how far to trust each cell."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -17,7 +17,7 @@ from ...waveform.pilots import pilot_layout
 from ...waveform.transforms import wigner
 from .excess import CellPowers, Excess, find_excess
 from .inpainting import estimate_through_holes
-from .removal import remove_interference
+from .removal import Removal, remove_brief, remove_steady
 from .sighting import Sighting
 
 _LEAKING_PEAK = 2.0  # of the signal's density: weaker interferers leak little, and are only weighed
@@ -27,6 +27,7 @@ _TRUSTED_NOISE_SHARE = 0.1  # of the cells' power: with less, the estimate follo
 _QUIET_NOISE_SHARE = 0.025  # erasing a faint interferer that brings less would cost about as much
 _OVERREACH = 10.0  # times the excess; the estimate itself takes up less of a real interferer
 _QUIETER = 0.8  # of the noise that the pilot sees, for a doubtful treatment to be kept
+_BEYOND_ANY_CHANNEL = 4.0  # times the power that is left: so much was no peak of the channel
 _LOUD_GUARD = 1.5  # of the band's density; noise alone gives at most 1
 _LEAST_GUARD_SHARE = 0.1  # of the band's power, which a narrow guard's measurement can err by
 _LEAST_KEPT = 0.05  # a cell with less left is erased
@@ -45,6 +46,10 @@ class RawFrame(Protocol):
     def scaled_power(self) -> float:
         """The samples' mean power, on the scale of the subcarriers."""
 
+    @property
+    def is_crowded(self) -> bool:
+        """Whether a far stronger signal has already been seen."""
+
     def subcarriers(self, grid: Grid) -> tuple[ComplexArray, float]:
         """[N, M], and the carrier offset that was removed, in hertz."""
 
@@ -59,6 +64,7 @@ class AlignedFrame:
     """A `RawFrame` whose timing and carrier are already right."""
 
     samples: ComplexArray
+    is_crowded = False
 
     @property
     def scaled_power(self) -> float:
@@ -83,6 +89,8 @@ class Treated:
         weights: For `LinearDetector`; None if no cell is disturbed.
         erased_share: Of the signal, lost under interference or removed with it.
         sighting: Of the interferer that brought the most energy.
+        peak_left: The `peak` of the excess that was only weighed.
+        is_suspect: Interference was seen or suspected, and `treat_faint` may do better.
     """
 
     received: ComplexArray
@@ -92,6 +100,8 @@ class Treated:
     weights: RealArray | None = None
     erased_share: float = 0.0
     sighting: Sighting | None = None
+    peak_left: float = 0.0
+    is_suspect: bool = False
 
 
 def pilot_estimate(estimator: Estimator, grid: Grid) -> Estimate:
@@ -107,6 +117,10 @@ def pilot_estimate(estimator: Estimator, grid: Grid) -> Estimate:
 def treat(frame: RawFrame, grid: Grid, estimate: Estimate) -> Treated:
     """A frame in which nothing stands out, or nothing that the channel does not explain, is
     handed on untouched."""
+    if frame.is_crowded:
+        removed = _removed(frame, grid, estimate, is_faint=False)
+        if removed.sighting and removed.sighting.mean_power > _BEYOND_ANY_CHANNEL:
+            return removed
     received, offset_hz = frame.subcarriers(grid)
     powers = CellPowers(received)
     outside = frame.scaled_power * grid.fft_len - powers.mean * grid.delay_bins
@@ -129,11 +143,28 @@ def treat(frame: RawFrame, grid: Grid, estimate: Estimate) -> Treated:
     # Removal judges by power alone, and may have taken a whole peak for a small error on it.
     if better.sighting and better.sighting.mean_power > _OVERREACH * excess.sighting.mean_power:
         is_sure, is_quieter = False, is_quieter and noise_share >= _TRUSTED_NOISE_SHARE
-    return better if is_quieter or is_sure else plain
+    return better if is_quieter or is_sure else replace(plain, is_suspect=True)
+
+
+def treat_faint(frame: RawFrame, grid: Grid, estimate: Estimate) -> Treated:
+    """Remove all that stands out even faintly, without asking the pilot: a last resort."""
+    removal = remove_brief(remove_steady(frame.baseband(), grid), grid, is_faint=True)
+    return _after(removal, frame, grid, estimate)
 
 
 def _removed(frame: RawFrame, grid: Grid, estimate: Estimate, is_faint: bool) -> Treated:
-    removal = remove_interference(frame.baseband(), grid, is_faint)
+    """After a notch the rest is judged by the pilot again, which spares the channel's peaks."""
+    removal = remove_steady(frame.baseband(), grid)
+    if removal.sightings:
+        received, offset_hz = frame.with_baseband(removal.samples).subcarriers(grid)
+        if not (powers := CellPowers(received)).is_certain:
+            notched = _weighed(powers, removal.kept, removal.sightings, offset_hz, grid, estimate)
+            if notched.peak_left < _LEAKING_PEAK:
+                return notched
+    return _after(remove_brief(removal, grid, is_faint), frame, grid, estimate)
+
+
+def _after(removal: Removal, frame: RawFrame, grid: Grid, estimate: Estimate) -> Treated:
     received, offset_hz = frame.with_baseband(removal.samples).subcarriers(grid)
     powers = CellPowers(received)
     return _weighed(powers, removal.kept, removal.sightings, offset_hz, grid, estimate)
@@ -144,8 +175,8 @@ def _unexplained(powers: CellPowers, estimate: ChannelEstimate, grid: Grid) -> E
     # Only an impulse or a tone can bring much power without the pilot's seeing it as noise.
     if not powers.is_uneven or (noise < _QUIET_NOISE_SHARE * powers.mean and not powers.is_abrupt):
         return None
-    excess = find_excess(powers, channel_response(estimate, grid, 1)[0], noise, grid)
-    return excess if excess and native.mean_of(excess.variance) > _WORTH_TREATING * noise else None
+    response = channel_response(estimate, grid, 1)[0]
+    return find_excess(powers, response, noise, grid, _WORTH_TREATING * noise)
 
 
 def _weighed(
@@ -188,6 +219,5 @@ def _weighed(
     erased = 1 - native.mean_of(shares)
     weights = np.broadcast_to(native.relative_precision(shares, noise_share, True), grid.shape)
     strongest = max(sightings, key=lambda each: each.mean_power, default=None)
-    return Treated(
-        received, found, offset_hz, power, weights if erased else None, erased, strongest
-    )
+    trusted, peak = weights if erased else None, excess.peak if excess else 0.0
+    return Treated(received, found, offset_hz, power, trusted, erased, strongest, peak, True)

@@ -51,7 +51,10 @@ public:
                 rows.load(response_.values + q * shape_.symbols * width, places, terms[q]);
             }
         }
-        if (weights_) load_trust(rows);
+        if (!weights_) return;
+        rows.read(weights_, width, [this](size_t m, Reals weight) HWY_ATTR {
+            hn::Store(weight * weight, df, trust_[0].from(places[m]).re);
+        });
     }
 
     // The squared weight.
@@ -123,25 +126,6 @@ public:
 
 private:
     static constexpr size_t kBlock = HWY_TARGET == HWY_AVX3 ? 8 : 4;  // fills half the registers
-
-    void load_trust(const RowGroup& rows) const {
-        const Tile tile = trust_[0];
-        size_t m = 0;
-        for (; m + kLanes <= width; m += kLanes) {
-            Reals block[kLanes];
-            for (size_t i = 0; i < kLanes; ++i)
-                block[i] = hn::LoadU(df, weights_ + rows.starts[i] + m);
-            transpose(block);
-            for (size_t i = 0; i < kLanes; ++i)
-                hn::Store(block[i] * block[i], df, tile.from(places[m + i]).re);
-        }
-        for (; m < width; ++m) {
-            for (size_t i = 0; i < kLanes; ++i) {
-                const float weight = weights_[rows.starts[i] + m];
-                tile.from(places[m]).re[i] = weight * weight;
-            }
-        }
-    }
 
     // As [blocks, rank, kBlock], the order in which `synthesise` reads them.
     void pack_spectra() {

@@ -79,30 +79,54 @@ void multiply(const float* left, const float* right, size_t rows, size_t inner, 
     multiply_any(left, right, rows, inner, columns, product);
 }
 
-void subtract_scaled(double* HWY_RESTRICT target, double scale, const double* HWY_RESTRICT source,
-                     size_t count) {
-    for (size_t i = 0; i < count; ++i) target[i] -= scale * source[i];
+// target[c] -= sum over k < count of factors[k step] rows[k stride + c], for c < width
+struct Elimination {
+    const double* factors;
+    size_t step;
+    const double* rows;
+    size_t stride, count, width;
+};
+
+// From column `first` on, while kVectors fit, with the sums in registers. Returns where it stopped.
+template <size_t kVectors, typename Tag>
+HWY_INLINE size_t eliminate_from(Tag tag, size_t first, const Elimination& by, double* target) {
+    const size_t lanes = hn::Lanes(tag);
+    for (; first + kVectors * lanes <= by.width; first += kVectors * lanes) {
+        hn::Vec<Tag> sums[kVectors];
+        for (size_t v = 0; v < kVectors; ++v) sums[v] = hn::LoadU(tag, target + first + v * lanes);
+        for (size_t k = 0; k < by.count; ++k) {
+            const auto factor = hn::Set(tag, by.factors[k * by.step]);
+            const double* row = by.rows + k * by.stride + first;
+            for (size_t v = 0; v < kVectors; ++v)
+                sums[v] = hn::NegMulAdd(factor, hn::LoadU(tag, row + v * lanes), sums[v]);
+        }
+        for (size_t v = 0; v < kVectors; ++v) hn::StoreU(sums[v], tag, target + first + v * lanes);
+    }
+    return first;
+}
+
+HWY_INLINE void eliminate(const Elimination& by, double* target) {
+    const hn::ScalableTag<double> tag;
+    size_t done = eliminate_from<6>(tag, 0, by, target);
+    done = eliminate_from<2>(tag, done, by, target);
+    done = eliminate_from<1>(tag, done, by, target);
+    eliminate_from<1>(hn::CappedTag<double, 1>(), done, by, target);
 }
 
 bool solve_positive_definite(double* matrix, size_t size, double* right, size_t columns) {
     for (size_t i = 0; i < size; ++i) {
         double *row = matrix + i * size, *values = right + i * columns;
-        for (size_t k = 0; k < i; ++k) {
-            const double factor = matrix[k * size + i];
-            subtract_scaled(row + i, factor, matrix + k * size + i, size - i);
-            subtract_scaled(values, factor, right + k * columns, columns);
-        }
+        eliminate({matrix + i, size, matrix + i, size, i, size - i}, row + i);
+        eliminate({matrix + i, size, right, columns, i, columns}, values);
         if (!(row[i] > 0)) return false;
         const double scale = 1 / std::sqrt(row[i]);
         for (size_t c = i; c < size; ++c) row[c] *= scale;
         for (size_t c = 0; c < columns; ++c) values[c] *= scale;
     }
     for (size_t i = size; i-- > 0;) {
-        double* values = right + i * columns;
-        for (size_t k = i + 1; k < size; ++k) {
-            subtract_scaled(values, matrix[i * size + k], right + k * columns, columns);
-        }
-        const double scale = 1 / matrix[i * size + i];
+        double *row = matrix + i * size, *values = right + i * columns;
+        eliminate({row + i + 1, 1, values + columns, columns, size - i - 1, columns}, values);
+        const double scale = 1 / row[i];
         for (size_t c = 0; c < columns; ++c) values[c] *= scale;
     }
     return true;

@@ -139,14 +139,16 @@ void bind_excision(py::module_& module) {
         });
         return py::make_tuple(kept, lost, bins, blocks);
     });
-    module.def("blank_bursts", [](py::array samples, float trigger) {
+    module.def("blank_bursts", [](py::array samples, float trigger, const Array<int64_t>& starts,
+                                  size_t length, float lower) {
         Sample* data = writable_samples(samples, "samples");
         const py::ssize_t count = samples.size(), chunks = count / kChunkLen;
         require(chunks > 0, "samples must hold a chunk");
+        const Suspects suspects{{starts.data(), starts.data() + starts.size()}, length, lower};
         Array<float> powers(chunks);
         float* measured = powers.mutable_data();
         auto gains = filled<float>({chunks}, count, [&](float* output) {
-            blank_bursts(data, count, trigger, measured, output);
+            blank_bursts(data, count, trigger, suspects, measured, output);
         });
         return py::make_tuple(powers, gains);
     });
@@ -162,22 +164,23 @@ void bind_excision(py::module_& module) {
         return py::make_tuple(means, standing.mean, standing.rows.highest, standing.columns.highest,
                               standing.tiles.highest, standing.rows.spike, standing.columns.spike);
     });
-    module.def("inpaint", [](const Samples& cells, const Array<float>& trust, int centre, int width,
-                             int coarse, const Array<float>& thresholds, float over_median) {
-        require_shape(cells, {kAny, kAny}, "cells");
-        const size_t rows = cells.shape(0), bins = cells.shape(1);
+    module.def("inpaint", [](const Samples& seen, const Array<float>& trust, int bins, int coarse,
+                             const Array<float>& thresholds, float over_median) {
+        require_shape(seen, {kAny, kAny}, "seen");
+        const py::ssize_t rows = seen.shape(0), width = seen.shape(1);
+        require(width <= coarse && coarse <= bins && bins <= 1 << 16,
+                "coarse must lie between the delays and bins, which is at most 65536");
         const Factors factors = checked_factors(trust, rows, bins);
         require_shape(thresholds, {kAny}, "thresholds");
-        require(0 <= centre && centre < cells.shape(1) && 0 < width && width <= coarse &&
-                    coarse <= cells.shape(1),
-                "centre, width and coarse must fit a row");
-        const Inpainting shape{rows, bins, static_cast<size_t>(centre), static_cast<size_t>(width),
-                               static_cast<size_t>(coarse)};
-        return filled<Sample>({cells.shape(0), cells.shape(1)}, 4 * cells.size(),
-                              [&](Sample* output) {
-                                  inpaint(shape, cells.data(), factors, thresholds.data(),
-                                          thresholds.size(), over_median, output);
-                              });
+        const Inpainting shape{static_cast<size_t>(rows), static_cast<size_t>(bins),
+                               static_cast<size_t>(width), static_cast<size_t>(coarse)};
+        Samples model({rows, width});
+        Sample* modelled = model.mutable_data();
+        auto whole = filled<Sample>({rows, width}, 16 * seen.size(), [&](Sample* output) {
+            inpaint(shape, seen.data(), factors, thresholds.data(), thresholds.size(), over_median,
+                    output, modelled);
+        });
+        return py::make_tuple(whole, model);
     });
     module.def("predict", [](const Array<std::complex<double>>& correlation, const Samples& history,
                              int count) {

@@ -169,6 +169,24 @@ public:
         }
     }
 
+    template <typename Sink>
+    HWY_INLINE void read(const float* frame, size_t width, const Sink sink) const {
+        size_t m = 0;
+        for (; m + kLanes <= width; m += kLanes) {
+            Reals block[kLanes];
+#pragma GCC unroll 16
+            for (size_t i = 0; i < kLanes; ++i) block[i] = hn::LoadU(df, frame + starts[i] + m);
+            transpose(block);
+#pragma GCC unroll 16
+            for (size_t i = 0; i < kLanes; ++i) sink(m + i, block[i]);
+        }
+        for (; m < width; ++m) {
+            float column[kLanes];
+            for (size_t i = 0; i < kLanes; ++i) column[i] = (frame + starts[i])[m];
+            sink(m, hn::LoadU(df, column));
+        }
+    }
+
     void load(const Sample* frame, const std::vector<uint32_t>& places, Tile tile) const {
         read(frame, places.size(),
              [tile, place = places.data()](size_t m, Complexes values)

@@ -21,7 +21,7 @@ LEAST_SINR_DB = {
     "tone": 14,
     "narrow band": 12,
     "wide band": 7.1,
-    "hopper": 11,
+    "hopper": 11.3,
     "burst": 9,
     "impulse": 15,
     "chirp": 7.5,
@@ -39,6 +39,10 @@ def link(grid, frames, *scheme):
     rng = np.random.default_rng(0)
     packets, sent = one_packet_a_frame(rng, grid, frames, *scheme)
     return packets, neighbours.two_path_link(rng, sent, grid), len(sent) // frames
+
+
+def own_estimator(received, grid):
+    return otfs.estimate_channel(received, grid, track_clock=True)
 
 
 def crowded(samples, grid, kind):
@@ -73,6 +77,41 @@ def test_weaker_and_stronger_levels(kind, level_db):
     packets, samples, _ = link(NARROW, 6, "qpsk", "2/3")
     heard = beside(np.random.default_rng(2), samples, NARROW, KINDS[kind][0], level_db)
     assert payloads(receive(NARROW, heard)[0]) == packets
+
+
+def test_a_faint_chirp_that_the_first_treatment_misjudges_costs_no_frame():
+    packets, samples, _ = link(NARROW, 20)
+    heard = beside(np.random.default_rng(2), samples, NARROW, KINDS["chirp"][0], -4)
+    assert payloads(receive(NARROW, heard)[0]) == packets
+
+
+@pytest.mark.parametrize("estimator", ["omp", "dense", "threshold", own_estimator])
+@pytest.mark.parametrize("kind", ["narrow band", "burst"])
+def test_every_estimator_sees_through_the_holes(estimator, kind):
+    """Those that get the cells filled in, as well as those that fill their own window."""
+    packets, samples, _ = link(NARROW, 6, "qpsk", "1/2")
+    with otfs.Receiver(NARROW, estimator=estimator) as receiver:
+        frames = receiver.feed(crowded(samples, NARROW, kind)) + receiver.flush()
+    assert payloads(frames) == packets
+    if estimator != "threshold":  # whose whole-bin taps set a lower limit
+        assert np.mean([frame.report.sinr_db for frame in frames]) > LEAST_SINR_DB[kind]
+
+
+@pytest.mark.parametrize("kind", ["outside", "tone"])
+def test_a_notch_does_not_cost_a_fading_channel_its_peaks(kind):
+    _, sent = one_packet_a_frame(np.random.default_rng(0), NARROW, 20, "qpsk", "1/2")
+    noise = {"snr_db": 22, "signal_power": None, "bandwidth_hz": NARROW.bandwidth_hz}
+    air = otfs.ChannelEmulator("eva", NARROW.sample_rate_hz, NARROW.carrier_hz, **noise)
+    samples = air.apply(sent)
+    frames, _ = receive(NARROW, crowded(samples / samples.std(), NARROW, kind))
+    assert len(frames) == 20 and np.mean([f.report.erased_share for f in frames]) < 0.018
+
+
+@pytest.mark.parametrize("sent", [2500, 6000, 9000])
+def test_a_restart_beside_a_strong_neighbour_costs_at_most_one_more_frame(sent):
+    packets, samples, _ = link(NARROW, 6, "qpsk", "2/3")
+    restarted = np.concatenate([samples[: 3000 + sent], samples[3000:]])
+    assert payloads(receive(NARROW, crowded(restarted, NARROW, "tone"))[0])[-5:] == packets[1:]
 
 
 def test_the_report_gives_the_band_and_the_share():

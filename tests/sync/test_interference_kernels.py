@@ -104,13 +104,16 @@ def test_nearly_all_white_noise_passes_bit_for_bit(instruction_set):
 def test_blanking(instruction_set):
     x = noise(2, 1003)
     x[300:420] *= 10
+    x[610:630] = x[810:830] = 2.3
     chunks = np.mean(np.abs(x[:1000].reshape(-1, 8)) ** 2, axis=1)
     powers = np.convolve(chunks, [0.25, 0.5, 0.25], "same")
     gains = run_gains(powers, upper_median(powers), 8)
+    gains[74:82] = run_gains(powers[74:82], upper_median(powers), 3)
     expected = x * np.append(gains.repeat(8), [1] * 3)
-    np.testing.assert_allclose(native.blank_bursts(x, 8), [powers, gains], rtol=1e-4)
+    found = native.blank_bursts(x, 8, np.array([592]), 64, 3)
+    np.testing.assert_allclose(found, [powers, gains], rtol=1e-4)
     np.testing.assert_allclose(x, expected, rtol=1e-4)
-    assert np.count_nonzero(gains < 1) >= 15
+    assert np.count_nonzero(gains < 1) >= 15 and gains[77] < 1 == gains[102]
 
 
 def test_region_powers(instruction_set):
@@ -155,8 +158,12 @@ def test_inpainting(shape, instruction_set):
         first = power if first is None else first
         spectrum *= power > np.maximum(threshold * first.max(), 8 * upper_median(first))
         model = np.fft.fft(np.fft.ifft(spectrum, axis=0))
-    filled = native.inpaint(cells, trust, 43, 9, 18, thresholds, 8)
-    np.testing.assert_allclose(filled, trust * cells + (1 - trust) * model, atol=1e-4)
+    delays = (43 + np.arange(-4, 5)) % 45
+    seen = np.fft.ifft(trust * cells)[:, delays].astype(np.complex64)
+    filled, modelled = native.inpaint(seen, trust, 45, 18, thresholds, 8)
+    np.testing.assert_allclose(modelled, np.fft.ifft(model)[:, delays], atol=1e-5)
+    expected = np.fft.ifft(trust * cells + (1 - trust) * model)[:, delays]
+    np.testing.assert_allclose(filled, expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 37), (5, 1), (5, 37)])

@@ -12,18 +12,20 @@ void predict(const std::complex<double>* correlation, size_t order, const Sample
              size_t count, Sample* output);
 
 struct Inpainting {
-    size_t rows, bins;     // of the cells
-    size_t centre, width;  // the delay bins that the model spans
-    size_t coarse;  // subcarriers of the loop's grid, from `width` to `bins`; exact at 2 width
+    size_t rows, bins;  // of the cells
+    size_t width;       // the neighbouring delay bins that the model spans
+    size_t coarse;      // subcarriers of the loop's grid, from `width` to `bins`; exact at 2 width
 };
 
-// output = trust cells + (1 - trust) model, where each step sets, from a model of 0,
+// With D the inverse DFT of each row of the cells, cut to the model's delays, `seen` is
+// D (trust cells). From filled = seen, each step sets, all as [rows, width],
 //
-//   model = F^H threshold(F (trust cells + (1 - trust) model))
+//   model = F^H threshold(F filled)        filled = seen + D ((1 - trust) D^H model)
 //
-// F is the transform to the model's delay-Doppler cells. One is kept if its power exceeds that
-// step's share of the first step's highest, and `over_median` times its delay bin's first median.
-void inpaint(const Inpainting& shape, const Sample* cells, const Factors& trust,
-             const float* thresholds, size_t steps, float over_median, Sample* output);
+// F is the DFT of each column. A cell is kept if its power exceeds that step's share of the first
+// step's highest, and `over_median` times its delay bin's first median.
+void inpaint(const Inpainting& shape, const Sample* seen, const Factors& trust,
+             const float* thresholds, size_t steps, float over_median, Sample* filled,
+             Sample* model);
 
 }  // namespace otfs

@@ -49,9 +49,17 @@ struct ExcisionRecord {
 size_t excise(const Excision& settings, const Excerpt& input, Sample* output,
               const ExcisionRecord* record);
 
+// Stretches of `length` samples, from each of `starts`, in which a lower `trigger` holds.
+struct Suspects {
+    std::vector<int64_t> starts;
+    size_t length;
+    float trigger;
+};
+
 // Blanking, in place. For each whole chunk, `powers` gets P, the mean power of that chunk and half
 // of each neighbour, and `gains` what it was multiplied by.
-void blank_bursts(Sample* samples, size_t count, float trigger, float* powers, float* gains);
+void blank_bursts(Sample* samples, size_t count, float trigger, const Suspects& suspects,
+                  float* powers, float* gains);
 
 struct Standing {
     // The highest region over its kind's median; and the highest over the greatest of that median

@@ -91,59 +91,38 @@ void predict(const std::complex<double>* correlation, size_t order, const Sample
     for (size_t i = 0; i < count; ++i) output[i] = {re[order + i], im[order + i]};
 }
 
-// A span of `width` in the DFT's order, around `centre` of `length`.
-std::vector<uint32_t> span_of(size_t width, size_t centre, size_t length) {
-    std::vector<uint32_t> bins(width);
-    for (size_t i = 0; i < width; ++i)
-        bins[i] = (centre + i + (i < (width + 1) / 2 ? 0 : length - width)) % length;
-    return bins;
-}
-
 // The state of `inpaint`. Rows are transformed in lanes and unscaled, and the factors are gathered
 // in few places. A "group" is as many rows as there are lanes.
 class Inpainter {
 public:
-    Inpainter(const Inpainting& shape, const Factors& trust)
+    Inpainter(const Inpainting& shape, const Sample* seen, const Factors& trust)
         : shape_(shape),
+          seen_(seen),
           trust_(trust),
           fine_(shape.bins),
           coarse_(shape.coarse),
           tiles_(1, shape.bins),
           tile_(tiles_[0]),
           holes_(trust.rows > 1 ? (shape.rows + kLanes - 1) / kLanes : 1, shape.coarse),
-          seen_(shape.rows * shape.width),
-          model_(shape.rows * shape.width),
-          rows_(kLanes * shape.bins),
-          in_order_(shape.bins),
-          delays_(span_of(shape.width, shape.centre, shape.bins)) {
-        std::iota(in_order_.begin(), in_order_.end(), 0);
-        for (uint32_t& delay : delays_) delay = fine_.plan.places[delay];
-    }
-
-    void observe(const Sample* cells, Sample* output) {
-        const size_t bins = shape_.bins;
-        for (size_t first = 0; first < shape_.rows; first += kLanes) {
-            const size_t count = std::min(kLanes, shape_.rows - first);
-            const Factors trust{trust_.row(first), std::min(trust_.rows, count), trust_.columns};
-            otfs::scale_cells(cells + first * bins, count, bins, trust, output + first * bins);
-            RowGroup(first, shape_.rows, bins).load(output, in_order_, tile_);
-            fine_.to_places(tile_.swapped());
-            RowGroup(first, shape_.rows, shape_.width)
-                .store(tile_, delays_, 1.f / bins, seen_.data());
-            if (otfs::mean_of(trust.values, trust.rows * trust.columns) == 1) continue;
+          taps_(shape.width) {
+        std::iota(taps_.begin(), taps_.end(), 0);
+        for (size_t first = 0; first < shape.rows; first += kLanes) {
+            const size_t count = std::min(trust.rows, std::min(kLanes, shape.rows - first));
+            if (otfs::mean_of(trust.row(first), count * trust.columns) == 1) continue;
             doubted_.push_back(first);
-            if (trust_.rows > 1 || !first) note_holes(first, count);
+            if (trust.rows > 1 || !first) note_holes(first, count);
         }
     }
 
-    void iterate(const float* thresholds, size_t count, float over_median) {
+    void iterate(const float* thresholds, size_t count, float over_median, Sample* filled,
+                 Sample* model) const {
         const size_t rows = shape_.rows, width = shape_.width, size = rows * width;
-        std::vector<Sample> filled(seen_.data(), seen_.data() + size);
+        std::copy_n(seen_, size, filled);
         std::vector<float> powers(size), floors(width), column(rows);
-        Sample* spectrum = model_.data();
+        Sample* spectrum = model;
         float highest = 0;
         for (size_t step = 0; step < count; ++step) {
-            otfs::dft_columns(filled.data(), rows, width, false, spectrum);
+            otfs::dft_columns(filled, rows, width, false, spectrum);
             write_powers(spectrum, size, powers.data());
             if (!step) {
                 highest = *std::max_element(powers.begin(), powers.end());
@@ -160,43 +139,13 @@ public:
                     p[i] = (p[i] > least) & (p[i] > floors[i]) ? 1.f : 0.f;
             }
             scale(spectrum, powers.data(), size, spectrum);
-            otfs::dft_columns(spectrum, rows, width, true, model_.data());
-            if (step + 1 < count) fill_coarsely(filled.data());
-        }
-    }
-
-    void fill(Sample* output) const {
-        const size_t bins = shape_.bins;
-        std::vector<float> doubts(bins);
-        for (const size_t first : doubted_) {
-            tile_.clear(0, bins);
-            RowGroup(first, shape_.rows, shape_.width).load(model_.data(), delays_, tile_);
-            fine_.from_places(tile_);
-            RowGroup(0, kLanes, bins).store(tile_, in_order_, 1, rows_.data());
-            for (size_t n = first; n < std::min(first + kLanes, shape_.rows); ++n) {
-                write_doubts(n, doubts.data());
-                const float *doubt = doubts.data(),
-                            *model = rows_.floats() + 2 * (n - first) * bins;
-                float* y = reinterpret_cast<float*>(output + n * bins);
-#pragma omp simd
-                for (size_t m = 0; m < bins; ++m) {
-                    y[2 * m] += doubt[m] * model[2 * m];
-                    y[2 * m + 1] += doubt[m] * model[2 * m + 1];
-                }
-            }
+            otfs::dft_columns(spectrum, rows, width, true, model);
+            fill_coarsely(model, filled);
         }
     }
 
 private:
     Tile holes(size_t first) const { return holes_[trust_.rows > 1 ? first / kLanes : 0]; }
-
-    void write_doubts(size_t n, float* doubts) const {
-        const float* trust = trust_.row(n);
-        if (trust_.columns == 1) std::fill_n(doubts, shape_.bins, 1 - *trust);
-        const size_t count = trust_.columns > 1 ? shape_.bins : 0;
-#pragma omp simd
-        for (size_t m = 0; m < count; ++m) doubts[m] = 1 - trust[m];
-    }
 
     // 1 - trust, with its delays cut to what the coarse grid holds, at that grid's places.
     void note_holes(size_t first, size_t count) const {
@@ -209,34 +158,30 @@ private:
             for (size_t i = 0; i < coarse; ++i) hole.set(i, {hn::LoadU(df, doubts), all(0)});
             return;
         }
-        for (size_t n = 0; n < count; ++n) {
-            const float* trust = trust_.row(first + n);
-            float* z = rows_.floats() + 2 * n * bins;
-#pragma omp simd
-            for (size_t m = 0; m < bins; ++m) z[2 * m] = 1 - trust[m], z[2 * m + 1] = 0;
-        }
-        RowGroup(0, count, bins).load(rows_.data(), in_order_, tile_);
+        RowGroup(0, count, bins).read(trust_.row(first), bins, [&](size_t m, Reals trust) HWY_ATTR {
+            tile_.set(m, {all(1) - trust, all(0)});
+        });
         fine_.to_places(tile_.swapped());
-        const std::vector<uint32_t> delays = span_of(coarse, 0, bins);
-        for (size_t i = 0; i < coarse; ++i)
-            hole.set(i, scaled(all(1.f / (bins * coarse)), tile_[fine_.plan.places[delays[i]]]));
+        for (size_t i = 0; i < coarse; ++i) {
+            const size_t delay = i < (coarse + 1) / 2 ? i : i + bins - coarse;
+            hole.set(i, scaled(all(1.f / (bins * coarse)), tile_[fine_.plan.places[delay]]));
+        }
         coarse_.to_places(hole);
     }
 
-    void fill_coarsely(Sample* filled) const {
-        const size_t width = shape_.width, coarse = shape_.coarse, early = (width + 1) / 2;
-        const std::vector<uint32_t> taps = span_of(width, 0, coarse);
+    void fill_coarsely(const Sample* model, Sample* filled) const {
+        const size_t width = shape_.width, coarse = shape_.coarse;
         for (const size_t first : doubted_) {
             const RowGroup group(first, shape_.rows, width);
             const Tile hole = holes(first);
-            tile_.clear(early, early + coarse - width);
-            group.load(model_.data(), taps, tile_);
+            tile_.clear(width, coarse);
+            group.load(model, taps_, tile_);
             coarse_.to_places(tile_);
             for (size_t i = 0; i < coarse; ++i) tile_.set(i, scaled(hole[i].re, tile_[i]));
             coarse_.from_places(tile_.swapped());
-            group.store(tile_, taps, 1, filled);
+            group.store(tile_, taps_, 1, filled);
             float* y = reinterpret_cast<float*>(filled + first * width);
-            const float* seen = seen_.floats() + 2 * first * width;
+            const float* seen = reinterpret_cast<const float*>(seen_ + first * width);
             const size_t count = 2 * width * std::min(kLanes, shape_.rows - first);
 #pragma omp simd
             for (size_t i = 0; i < count; ++i) y[i] += seen[i];
@@ -244,22 +189,20 @@ private:
     }
 
     const Inpainting shape_;
+    const Sample* seen_;
     const Factors trust_;
     const LaneFft fine_, coarse_;
     const Tiles tiles_;
     const Tile tile_;
-    const Tiles holes_;  // for each group, or one if all are alike
-    const FftBuffer seen_, model_, rows_;
-    std::vector<uint32_t> in_order_, delays_;  // places in a tile
-    std::vector<size_t> doubted_;              // the first row of each such group
+    const Tiles holes_;            // for each group, or one if all are alike
+    std::vector<uint32_t> taps_;   // places in a tile
+    std::vector<size_t> doubted_;  // the first row of each such group
 };
 
-void inpaint(const Inpainting& shape, const Sample* cells, const Factors& trust,
-             const float* thresholds, size_t steps, float over_median, Sample* output) {
-    Inpainter inpainter(shape, trust);
-    inpainter.observe(cells, output);
-    inpainter.iterate(thresholds, steps, over_median);
-    inpainter.fill(output);
+void inpaint(const Inpainting& shape, const Sample* seen, const Factors& trust,
+             const float* thresholds, size_t steps, float over_median, Sample* filled,
+             Sample* model) {
+    Inpainter(shape, seen, trust).iterate(thresholds, steps, over_median, filled, model);
 }
 
 }  // namespace otfs::HWY_NAMESPACE
@@ -276,9 +219,11 @@ void predict(const std::complex<double>* correlation, size_t order, const Sample
     HWY_DYNAMIC_DISPATCH(predict)(correlation, order, history, count, output);
 }
 
-void inpaint(const Inpainting& shape, const Sample* cells, const Factors& trust,
-             const float* thresholds, size_t steps, float over_median, Sample* output) {
-    HWY_DYNAMIC_DISPATCH(inpaint)(shape, cells, trust, thresholds, steps, over_median, output);
+void inpaint(const Inpainting& shape, const Sample* seen, const Factors& trust,
+             const float* thresholds, size_t steps, float over_median, Sample* filled,
+             Sample* model) {
+    HWY_DYNAMIC_DISPATCH(inpaint)
+    (shape, seen, trust, thresholds, steps, over_median, filled, model);
 }
 
 }  // namespace otfs

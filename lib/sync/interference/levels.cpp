@@ -31,7 +31,8 @@ Standing::Peaks find_peaks(const float* values, size_t count, size_t distance) {
     return {highest / median, spike};
 }
 
-void blank_bursts(Sample* samples, size_t count, float trigger, float* powers, float* gains) {
+void blank_bursts(Sample* samples, size_t count, float trigger, const Suspects& suspects,
+                  float* powers, float* gains) {
     constexpr size_t kBatch = 64;
     const size_t chunks = count / kChunkLen;
     std::vector<float> sums(chunks + 2);
@@ -49,8 +50,13 @@ void blank_bursts(Sample* samples, size_t count, float trigger, float* powers, f
         gains[i] = 1;
     }
     const float median = rough_median(powers, chunks, 127);
-    if (!(median > 0 && highest > trigger * median)) return;
+    if (!(median > 0 && (highest > trigger * median || !suspects.starts.empty()))) return;
     turn_down_runs(powers, chunks, median, trigger * median, gains);
+    for (const int64_t start : suspects.starts) {
+        const size_t first = std::clamp<int64_t>(start, 0, count) / kChunkLen;
+        turn_down_runs(powers + first, std::min(suspects.length / kChunkLen, chunks - first),
+                       median, suspects.trigger * median, gains + first);
+    }
     for (size_t i = 0; i < chunks; ++i) {
         if (gains[i] == 1) continue;
         for (size_t k = 0; k < kChunkLen; ++k) samples[i * kChunkLen + k] *= gains[i];
@@ -100,8 +106,9 @@ namespace otfs {
 HWY_EXPORT(blank_bursts);
 HWY_EXPORT(region_powers);
 
-void blank_bursts(Sample* samples, size_t count, float trigger, float* powers, float* gains) {
-    HWY_DYNAMIC_DISPATCH(blank_bursts)(samples, count, trigger, powers, gains);
+void blank_bursts(Sample* samples, size_t count, float trigger, const Suspects& suspects,
+                  float* powers, float* gains) {
+    HWY_DYNAMIC_DISPATCH(blank_bursts)(samples, count, trigger, suspects, powers, gains);
 }
 
 Standing region_powers(const Sample* cells, size_t rows, size_t columns, float* means) {

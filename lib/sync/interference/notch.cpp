@@ -51,12 +51,14 @@ bool find_steady(const SteadyTest& test, const Sample* samples, const int64_t* s
         for (size_t i = 0; i < kProbes; ++i) some[i] = powers[probes[i]];
         // Each block has its own median, so that neither a fade nor a wideband burst counts.
         const float median = rough_median(some, kProbes, kProbes), *limit = limits.data();
-        float* count = counts.data();
-#pragma omp simd
+        float *count = counts.data(), highest = 0;
+#pragma omp simd reduction(max : highest)
         for (size_t i = 0; i < length; ++i) {
             count[i] += powers[i] > median * limit[i] ? 1.f : 0.f;
+            highest = highest > count[i] ? highest : count[i];
             density[i] += powers[i];
         }
+        if (highest + (blocks - 1 - block) <= test.most) return false;
     }
     const auto is_steady = [&, most = float(test.most)](size_t i) { return counts[i] > most; };
     size_t steady = 0, clear = 0;

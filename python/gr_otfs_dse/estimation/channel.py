@@ -18,7 +18,7 @@ from .interface import Estimate, Method, Settings
 from .sparse_or_dense import require_dense
 from .survey import survey_window
 from .table import ESTIMATORS
-from .window import ResponseWindow, response_window
+from .window import Holes, ResponseWindow, response_window
 
 
 class Estimator:
@@ -40,26 +40,35 @@ class Estimator:
         return self.method.from_response is not None
 
     def from_pilot(
-        self, subcarriers: ComplexArray, grid: Grid, erased_share: float = 0.0
+        self, subcarriers: ComplexArray, grid: Grid, holes: Holes | None = None
     ) -> ChannelEstimate:
-        return self._run(self.method.from_pilot, subcarriers, grid, erased_share, "sampled signals")
+        return self._run(self.method.from_pilot, subcarriers, grid, holes, "sampled signals")
 
     def from_response(
-        self, measured: ComplexArray, grid: Grid, erased_share: float = 0.0
+        self, measured: ComplexArray, grid: Grid, holes: Holes | None = None
     ) -> ChannelEstimate:
         """Denoise a measured H[n, m]. The result's noise variance is that of the measurement."""
         estimate = self.method.from_response
-        return self._run(estimate, measured, grid, erased_share, "a measured response")
+        return self._run(estimate, measured, grid, holes, "a measured response")
 
     def from_ideal_pilot(self, received: ComplexArray, grid: Grid) -> ChannelEstimate:
-        return self._run(self.method.from_ideal_pilot, received, grid, 0.0, "ideal pulses")
+        return self._run(self.method.from_ideal_pilot, received, grid, None, "ideal pulses")
 
     def _run(
-        self, estimate: Estimate | None, cells: ComplexArray, grid: Grid, erased: float, use: str
+        self,
+        estimate: Estimate | None,
+        cells: ComplexArray,
+        grid: Grid,
+        holes: Holes | None,
+        use: str,
     ) -> ChannelEstimate:
         if estimate is None:
             raise ValueError(f"the estimator {self.part} does not work on {use}")
-        settings = replace(self.settings, erased_share=erased) if erased else self.settings
+        settings = self.settings
+        if holes and self.method.fills_holes:
+            settings = replace(settings, holes=holes)
+        elif holes:
+            cells = holes.filled_cells(cells)
         found, name = estimate(cells, grid, settings), str(self.part)
         return found if found.method == name else replace(found, method=name)
 

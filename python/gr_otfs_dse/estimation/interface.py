@@ -13,12 +13,12 @@ from ..plugins.own_function import OwnFunction
 from ..waveform.grid import Grid
 from ..waveform.transforms import sfft
 from .estimate import ChannelEstimate
-from .window import ResponseWindow, response_window
+from .window import Holes, ResponseWindow, response_window
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The keywords of `estimate_channel`, and the share of the frame that interference erased.
+    """The keywords of `estimate_channel`, and the holes that interference left in the frame.
 
     An estimator reads those that concern it.
     """
@@ -28,7 +28,7 @@ class Settings:
     false_alarm: float = 1e-3
     track_clock: bool = False
     max_speed_kmh: float = 500.0
-    erased_share: float = 0.0
+    holes: Holes | None = None
 
 
 Estimate: TypeAlias = Callable[[ComplexArray, Grid, Settings], ChannelEstimate]
@@ -46,6 +46,7 @@ class Method:
             estimate has an `ideal_response`.
         squint: False makes the method ignore squint, whatever the settings say.
         is_told_path_count: In the paper's experiment it knows the number of paths, as there.
+        fills_holes: It takes care of the settings' `holes`. Any other gets its cells filled in.
     """
 
     from_pilot: Estimate | None = None
@@ -53,6 +54,7 @@ class Method:
     from_ideal_pilot: Estimate | None = None
     squint: bool = True
     is_told_path_count: bool = False
+    fills_holes: bool = False
 
     @staticmethod
     def of_window(fit: WindowFit, from_ideal_pilot: Estimate | None = None) -> "Method":
@@ -61,11 +63,11 @@ class Method:
         def estimate(averaged: bool) -> Estimate:
             def run(cells: ComplexArray, grid: Grid, settings: Settings) -> ChannelEstimate:
                 window = response_window(grid, averaged)
-                return fit(window.observe(cells), window, settings)
+                return fit(window.observe(cells, settings.holes), window, settings)
 
             return run
 
-        return Method(estimate(False), estimate(True), from_ideal_pilot)
+        return Method(estimate(False), estimate(True), from_ideal_pilot, fills_holes=True)
 
     @staticmethod
     def of_function(function: Callable[[ComplexArray, Grid], ChannelEstimate]) -> "Method":

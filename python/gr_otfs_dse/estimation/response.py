@@ -78,7 +78,8 @@ def channel_response(
     if estimate.dense is not None:
         return multiplied_out(dense_factors(estimate.dense, grid, terms))
     start_s = (first_symbol_start(grid) + (grid.fft_len - 1) / 2) / grid.sample_rate_hz
-    spacing_hz, period_s, ramps = grid.subcarrier_spacing_hz, grid.symbol_period_s, []
+    spacing_hz, period_s = grid.subcarrier_spacing_hz, grid.symbol_period_s
+    ramps: list[float] = []
     for path in estimate.paths:
         gain = path.gain * cmath.exp(2j * cmath.pi * path.doppler_hz * start_s)
         compression = estimate.compression(path, grid)
@@ -86,7 +87,7 @@ def channel_response(
         drift = compression * period_s * spacing_hz
         ramps += gain.real, gain.imag, delay, path.doppler_hz * period_s, drift
     duty = grid.fft_len / grid.symbol_len
-    rows = np.array(ramps, float).reshape(-1, 5)
+    rows = np.array(ramps, np.float64).reshape(-1, 5)
     return native.path_response(symbol_polynomials(grid, terms), rows, *grid.shape, duty)
 
 

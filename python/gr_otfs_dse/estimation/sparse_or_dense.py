@@ -58,7 +58,7 @@ def sparse_or_dense(
     if settings.path_count is not None or not supports_dense(window):
         return sparse(observation, window, settings)
     survey = survey_window(observation, window)
-    if settings.erased_share > _MOST_ERASED:
+    if settings.holes and settings.holes.share > _MOST_ERASED:
         return _fit_taps(observation, window, survey, settings)
     estimate, leaves_noise = _fit_paths(observation, window, survey, settings, may_be_dense=True)
     return estimate if leaves_noise else _fit_taps(observation, window, survey, settings)
@@ -85,7 +85,7 @@ def _fit_paths(
         energy = energy_of(whitened)
         tolerated += _DENSE_ERROR_FLOOR * energy
         explainable = energy - tolerated
-        from_holes = min(settings.erased_share, _MOST_HOLE_ERROR) * energy
+        from_holes = min(settings.holes.share, _MOST_HOLE_ERROR) * energy if settings.holes else 0
     kind = PilotFrameDictionary if window.on_symbol_edge else OffGridDictionary
     dictionary = kind(window, weights, settings.squint, settings.track_clock)
     is_native = kind is OffGridDictionary

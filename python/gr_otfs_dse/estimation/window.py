@@ -11,6 +11,7 @@ pilot-aided channel estimation for OTFS in delay-Doppler channels" (2019).
 
 import math
 from functools import cached_property, lru_cache
+from typing import Protocol
 
 import numpy as np
 
@@ -28,6 +29,20 @@ _EDGE_BINS = 3  # a pilot this near a symbol's start rings into the symbol befor
 _TAPER_BINS = 7  # about how far a pulse reaches once the band's edges are tapered
 # Fewer symbols leave no Doppler bins in which to tell data and noise from the pilot.
 MIN_SURVEYED_SYMBOLS = 12
+
+
+class Holes(Protocol):
+    """The cells of a frame that interference erased, and how to continue the pilot through them."""
+
+    @property
+    def share(self) -> float:
+        """Of the frame."""
+
+    def filled_window(self, responses: ComplexArray) -> ComplexArray:
+        """For [N, columns] neighbouring delays of the inverse DFT of each symbol."""
+
+    def filled_cells(self, cells: ComplexArray) -> ComplexArray:
+        """For [N, M] subcarriers, which takes twice as long."""
 
 
 def _edge_taper(grid: Grid, rolled_share: float) -> RealArray:
@@ -99,10 +114,12 @@ class ResponseWindow:
         """The phase exp(j 2 pi band_centre delay / M) that an off-centre band gives a pulse."""
         return np.exp(2j * np.pi * self.band_centre / self.grid.delay_bins * delay_bins)
 
-    def observe(self, time_frequency: ComplexArray) -> ComplexArray:
+    def observe(self, time_frequency: ComplexArray, holes: Holes | None = None) -> ComplexArray:
         """Cut the [N, columns] window out of a received grid, or out of H if `averaged`."""
         cells = self._centred(time_frequency) if self.is_moved else time_frequency
         cut = dft_rows(cells, inverse=True, weights=self._taper, keep=self._spans)
+        if holes:
+            cut = holes.filled_window(cut)
         if self.kept_dopplers is not None:
             cut = dft_columns(dft_columns(cut) * self.kept_dopplers[:, None], inverse=True)
         return cut * self._factors

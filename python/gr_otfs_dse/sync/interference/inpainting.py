@@ -11,14 +11,15 @@ The model spans few delays, so the loop runs on a grid of few subcarriers.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._arrays import ComplexArray, RealArray
 from ..._native import sync as native
 from ...estimation.estimate import ChannelEstimate
-from ...estimation.window import response_window
+from ...estimation.window import Holes, response_window
+from ...waveform.fourier import dft_rows
 from ...waveform.grid import Grid
 
 # Of the strongest cell's power. The first lies above the sidelobes of a hole of a fifth.
@@ -28,31 +29,47 @@ _NEGLIGIBLE_DOUBT = 0.005  # of the cells: a hole this small leaves sidelobes at
 _LEAST_TRUST = 0.05
 
 
+@dataclass(frozen=True, eq=False)
+class Inpainter:
+    """The `Holes` of cells that have been multiplied by `trust`, which broadcasts to [N, M].
+
+    `delay_bin` is where a path of no delay appears.
+    """
+
+    trust: RealArray
+    share: float
+    delay_bin: int
+    grid: Grid
+
+    def filled_window(self, responses: ComplexArray) -> ComplexArray:
+        return self._inpaint(responses)[0] if self.share > _NEGLIGIBLE_DOUBT else responses
+
+    def filled_cells(self, cells: ComplexArray) -> ComplexArray:
+        delays = (self.delay_bin + response_window(self.grid).offsets) % self.grid.delay_bins
+        model = np.zeros_like(cells)
+        model[:, delays] = self._inpaint(dft_rows(cells, inverse=True)[:, delays])[1]
+        return cells + (1 - self.trust) * dft_rows(model)
+
+    def _inpaint(self, responses: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+        bins = self.grid.delay_bins
+        coarse = min(-(-2 * responses.shape[1] // 32) * 32, bins)
+        return native.inpaint(responses, self.trust, bins, coarse, _THRESHOLDS, _OVER_MEDIAN)
+
+
 def estimate_through_holes(
-    estimate: Callable[[ComplexArray, Grid, float], ChannelEstimate],
+    estimate: Callable[[ComplexArray, Grid, Holes | None], ChannelEstimate],
     cells: ComplexArray,
     trust: RealArray | None,
     delay_bin: int,
     grid: Grid,
 ) -> ChannelEstimate:
-    """Run `estimate` on [N, M] `cells`, filled in where `trust`, which broadcasts, is below 1.
-
-    Its last argument is the share of the cells that was in doubt.
-    """
+    """Run `estimate` on [N, M] `cells`, filled in where `trust`, which broadcasts, is below 1."""
     if trust is None:
-        return estimate(cells, grid, 0.0)
+        return estimate(cells, grid, None)
     mean_trust = native.mean_of(trust)
-    if mean_trust > 1 - _NEGLIGIBLE_DOUBT:
-        return estimate(native.scale_cells(cells, trust), grid, 1 - mean_trust)
-    found = estimate(inpaint(cells, trust, delay_bin, grid), grid, 1 - mean_trust)
+    holes = Inpainter(trust, 1 - mean_trust, delay_bin, grid)
+    found = estimate(native.scale_cells(cells, trust), grid, holes)
+    if holes.share <= _NEGLIGIBLE_DOUBT:
+        return found
     # What was filled in holds no noise.
     return replace(found, noise_variance=found.noise_variance / max(mean_trust, _LEAST_TRUST))
-
-
-def inpaint(cells: ComplexArray, trust: RealArray, delay_bin: int, grid: Grid) -> ComplexArray:
-    """Return t cells + (1 - t) model. `delay_bin` is where a path of no delay appears."""
-    offsets, bins = response_window(grid).offsets, grid.delay_bins
-    width = len(offsets)
-    coarse = min(-(-2 * width // 32) * 32, bins)
-    centre = delay_bin + int(offsets[width // 2])
-    return native.inpaint(cells, trust, centre % bins, width, coarse, _THRESHOLDS, _OVER_MEDIAN)

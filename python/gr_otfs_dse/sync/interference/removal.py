@@ -23,6 +23,8 @@ from .steady import notch_steady
 _BLOCK_TRIGGER = 10.0
 BURST_TRIGGER = 8.0
 _FAINT_SHARE = 0.45  # of those, once an interferer is known to be there and to be weaker
+_CLICK_SHARE = 0.2  # likewise, where a hop starts and stops, for excision leaves a click there
+NO_CLICKS = np.zeros(0, np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +60,13 @@ def remove_brief(before: Removal, grid: Grid, is_faint: bool = False) -> Removal
         samples, length, reach, share * _BLOCK_TRIGGER, *symbols
     )
     is_excised = native.mean_of(by_block) > 0
-    if is_excised:  # where a hop starts and stops, excision leaves a click
-        share = _FAINT_SHARE
-    powers, gains = native.blank_bursts(cleaned, share * BURST_TRIGGER + _pilot_allowance(grid))
+    allowance, clicks = _pilot_allowance(grid), NO_CLICKS
+    if is_excised:
+        loud = by_block > length / 2 * native_waveform.measure_level(cleaned)[1]
+        clicks = (loud[1:] != loud[:-1]).nonzero()[0] * (length // 2) - length // 4
+        share = _FAINT_SHARE if loud.any() else share
+    trigger, near_click = (each * BURST_TRIGGER + allowance for each in (share, _CLICK_SHARE))
+    powers, gains = native.blank_bursts(cleaned, trigger, clicks, length, near_click)
     is_blanked = native.mean_of(gains) < 1
     if not (is_excised or is_blanked):
         return Removal(cleaned, kept, sightings)

@@ -72,24 +72,26 @@ void bind_symbol_channel(py::module_& module) {
                                    settings, output);
                    });
                });
-    module.def("equalize", [](const Array<float>& polynomials, const AnyResponse& response,
-                              const Samples& received, const Samples& symbols,
-                              const Samples& subcarriers, float regularisation, int max_iterations,
-                              float tolerance, const Weights& weights, bool cancel_prior) {
-        const Channel channel = channel_of(polynomials, response, received);
-        const Shape grid = shared_shape(received, symbols);
-        require_shape(subcarriers, grid, "subcarriers");
-        LmmseSettings settings =
-            lmmse_settings(regularisation, max_iterations, tolerance, weights, grid);
-        settings.cancel_prior = cancel_prior;
-        settings.scale_tolerance = true;
-        double gain = 0;
-        const Samples result = filled<Sample>(grid, channel.work(), [&](Sample* output) {
-            gain = equalize(channel.shape, channel.response, received.data(),
-                            {symbols.data(), subcarriers.data()}, settings, output);
-        });
-        return py::make_tuple(result, gain);
-    });
+    module.def("equalize",
+               [](const Array<float>& polynomials, const AnyResponse& response,
+                  const Samples& received, const Samples& symbols, const Samples& subcarriers,
+                  float regularisation, int max_iterations, float tolerance, const Weights& weights,
+                  bool cancel_prior, bool is_rough) {
+                   const Channel channel = channel_of(polynomials, response, received);
+                   const Shape grid = shared_shape(received, symbols);
+                   require_shape(subcarriers, grid, "subcarriers");
+                   LmmseSettings settings =
+                       lmmse_settings(regularisation, max_iterations, tolerance, weights, grid);
+                   settings.cancel_prior = cancel_prior;
+                   settings.is_rough = is_rough;
+                   settings.scale_tolerance = true;
+                   double gain = 0;
+                   const Samples result = filled<Sample>(grid, channel.work(), [&](Sample* output) {
+                       gain = equalize(channel.shape, channel.response, received.data(),
+                                       {symbols.data(), subcarriers.data()}, settings, output);
+                   });
+                   return py::make_tuple(result, gain);
+               });
     module.def("measure_response",
                [](const Array<float>& polynomials, const AnyResponse& response,
                   const Samples& received, const Samples& sent, const Weights& weights) {
@@ -122,16 +124,20 @@ void bind_symbol_channel(py::module_& module) {
         const py::ssize_t rank = spectra.shape(0), width = spectra.shape(1);
         require_shape(functions, {kAny, kAny, rank}, "functions");
         require_shape(cells, {kAny}, "cells");
-        Samples result(cells.size());
-        for (py::ssize_t i = 0; i < cells.size(); ++i) {
-            const int64_t cell = cells.data()[i];
-            if (cell < 0 || cell >= functions.shape(1) * width)
+        std::vector<std::pair<int64_t, int64_t>> places;
+        for (const int64_t* cell = cells.data(); cell < cells.data() + cells.size(); ++cell) {
+            if (*cell < 0 || *cell >= functions.shape(1) * width)
                 throw py::value_error("a cell lies outside the frame");
-            const float* row = functions.data() + cell / width * rank;
-            const Sample* column = spectra.data() + cell % width;
-            Sample sum = 0;
-            for (py::ssize_t j = 0; j < rank; ++j) sum += row[j] * column[j * width];
-            result.mutable_data()[i] = sum;
+            places.emplace_back(*cell / width * rank, *cell % width);
+        }
+        Samples result(cells.size());
+        Sample* sums = result.mutable_data();
+        std::fill_n(sums, places.size(), Sample());
+        for (py::ssize_t j = 0; j < rank; ++j) {  // one spectrum at a time stays in the cache
+            const float* function = functions.data() + j;
+            const Sample* spectrum = spectra.data() + j * width;
+            for (size_t i = 0; i < places.size(); ++i)
+                sums[i] += function[places[i].first] * spectrum[places[i].second];
         }
         return result;
     });

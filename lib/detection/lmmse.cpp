@@ -88,7 +88,7 @@ public:
             x.set(m, plus(x[m], change));
         };
         if (settings_.cancel_prior) {
-            channel_.forward(x, one_tap);
+            expect(x, one_tap);
         } else {
             for (size_t m = 0; m < channel_.width; ++m) one_tap(m, times(h[m], x[m]));
         }
@@ -107,19 +107,37 @@ public:
     const Tile residual = tiles_[0], prior = tiles_[1], correction = tiles_[2];
 
 private:
+    // A residual needs every term; a step only has to lead about the right way.
+    template <typename Sink>
+    HWY_INLINE void expect(const Tile x, const Sink sink) const {
+        if (!settings_.is_rough || channel_.count != 2) return channel_.forward(x, sink);
+        channel_.rough_forward([x](size_t m) HWY_ATTR { return x[m]; }, x, sink);
+    }
+
+    template <typename Source, typename Sink>
+    HWY_INLINE void forward(const Source source, const Tile x, const Sink sink) const {
+        settings_.is_rough ? channel_.rough_forward(source, x, sink)
+                           : channel_.forward(source, x, sink);
+    }
+
+    template <typename Source, typename Sink>
+    HWY_INLINE void adjoint(const Source source, const Tile y, const Sink sink) const {
+        settings_.is_rough ? channel_.rough_adjoint(source, y, sink)
+                           : channel_.adjoint(source, y, sink);
+    }
+
     void iterate(const float* inverse, Reals rounding, float tolerance) const {
         const Tile r = residual, c = correction, d = prior;
         const Tile gradient = tiles_[4], image = gradient;  // never needed at the same time
         const Reals lambda = all(settings_.regularisation), zero = all(0);
         const Reals enough = all(tolerance * channel_.width);
-        channel_.forward(prior, [&](size_t m, Complexes expected) HWY_ATTR {
-            r.set(m, scaled(channel_.trust(m), minus(r[m], expected)));
-        });
+        expect(prior, [&](size_t m, Complexes expected)
+                          HWY_ATTR { r.set(m, scaled(channel_.trust(m), minus(r[m], expected))); });
         auto active = hn::Eq(zero, zero);
         Reals previous = zero, length = zero;
         for (int step = 0; step < settings_.max_iterations; ++step) {
             Reals slope = zero, curvature = zero;
-            channel_.adjoint(
+            adjoint(
                 [&](size_t m) HWY_ATTR {
                     if (step) r.set(m, scaled_plus(hn::Neg(length), image[m], r[m]));
                     return r[m];
@@ -135,7 +153,7 @@ private:
             active = hn::And(active, slope > rounding);
             if (hn::AllFalse(df, active)) return;
             const Reals kept = step ? hn::IfThenElseZero(active, slope / previous) : zero;
-            channel_.forward(
+            forward(
                 [&](size_t m) HWY_ATTR {
                     const Complexes direction = scaled_plus(kept, d[m], gradient[m]);
                     d.set(m, direction);

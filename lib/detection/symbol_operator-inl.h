@@ -13,6 +13,26 @@
 HWY_BEFORE_NAMESPACE();
 namespace otfs::HWY_NAMESPACE {
 
+// (sqrt(3) / pi) sum over k > 0 of u[-k] / k, for the values u pushed so far. 1 / k is taken as
+// three decaying exponentials, whose least-squares fit leaves an error of -33 dB.
+class RampTail {
+public:
+    HWY_INLINE RampTail() : near_{all(0), all(0)}, middle_(near_), far_(near_) {}
+
+    HWY_INLINE void push(Complexes value) {
+        near_ = scaled_plus(all(0.33020f), near_, value);
+        middle_ = scaled_plus(all(0.84604f), middle_, value);
+        far_ = scaled_plus(all(0.98455f), far_, value);
+    }
+    HWY_INLINE Complexes sum() const {
+        return scaled_plus(all(0.36595f), near_,
+                           scaled_plus(all(0.15940f), middle_, scaled(all(0.02513f), far_)));
+    }
+
+private:
+    Complexes near_, middle_, far_;
+};
+
 // Subcarriers lie in its tiles in ascending frequency. Each product takes its input from
 // `source(m)` and hands its output to `sink(m, value)`, once for each subcarrier m, so that the
 // caller's own arithmetic needs no pass over memory.
@@ -31,7 +51,7 @@ public:
           trust_(1, width),
           polynomials_(shape.terms * shape.points),
           spectra_(hwy::AllocateAligned<float>(2 * (width + kBlock) * response.rank + 1)),
-          functions_(1, response.rank) {
+          functions_(3, response.rank) {
         if (!spectra_) throw std::bad_alloc();
         if (response.functions) pack_spectra();
         for (size_t m = 0; m < width; ++m)
@@ -44,11 +64,14 @@ public:
     }
 
     void select(const RowGroup& rows) {
-        for (size_t q = 0; q < count; ++q) {
-            if (response_.functions) {
-                synthesise(rows, q);
-            } else {
+        for (size_t q = 0; q < count;) {
+            if (!response_.functions) {
                 rows.load(response_.values + q * shape_.symbols * width, places, terms[q]);
+                ++q;
+            } else {
+                q += count - q == 1   ? synthesise<1>(rows, q)
+                     : count - q == 3 ? synthesise<3>(rows, q)
+                                      : synthesise<2>(rows, q);
             }
         }
         if (!weights_) return;
@@ -120,6 +143,23 @@ public:
         }
     }
 
+    // `forward` and `adjoint` for the terms 0 and 1 alone, by recursions in place of FFTs.
+    template <typename Source, typename Sink>
+    HWY_INLINE void rough_forward(const Source source, const Tile x, const Sink sink) const {
+        const Tile diagonal = terms[0], slope = terms[1];
+        spread_by_ramp([&](size_t m) HWY_ATTR { return times(slope[m], source(m)); },
+                       [&](size_t m, Complexes leaked)
+                           HWY_ATTR { sink(m, plus(leaked, times(diagonal[m], x[m]))); });
+    }
+
+    template <typename Source, typename Sink>
+    HWY_INLINE void rough_adjoint(const Source source, const Tile y, const Sink sink) const {
+        const Tile diagonal = terms[0], slope = terms[1];
+        spread_by_ramp(source, [&](size_t m, Complexes leaked) HWY_ATTR {
+            sink(m, plus(conj_times(diagonal[m], y[m]), conj_times(slope[m], leaked)));
+        });
+    }
+
     const size_t count, width;
     const Tiles terms;
     std::vector<uint32_t> places;
@@ -143,30 +183,61 @@ private:
         }
     }
 
-    void synthesise(const RowGroup& rows, size_t q) const {
+    // Several terms at once share the loads of the spectra. Returns their number.
+    template <size_t kTerms>
+    size_t synthesise(const RowGroup& rows, size_t first) const {
+        constexpr size_t kPart = kTerms > 1 ? kBlock / 2 : kBlock;
         const size_t rank = response_.rank;
-        float* functions = functions_[0].re;  // [rank, lanes]
-        for (size_t lane = 0; lane < kLanes; ++lane) {
-            const size_t symbol = rows.starts[lane] / width;
-            const float* row = response_.functions + (q * shape_.symbols + symbol) * rank;
-            for (size_t j = 0; j < rank; ++j) functions[j * kLanes + lane] = row[j];
+        float* functions[kTerms];  // each [rank, lanes]
+        for (size_t q = 0; q < kTerms; ++q) {
+            functions[q] = functions_[q].re;
+            for (size_t lane = 0; lane < kLanes; ++lane) {
+                const size_t symbol = (first + q) * shape_.symbols + rows.starts[lane] / width;
+                const float* row = response_.functions + symbol * rank;
+                for (size_t j = 0; j < rank; ++j) functions[q][j * kLanes + lane] = row[j];
+            }
         }
-        const Tile term = terms[q];
-        const float* spectra = spectra_.get();
-        for (size_t m = 0; m < width; m += kBlock) {
-            Reals sums[2 * kBlock];
-#pragma GCC unroll 16
-            for (size_t i = 0; i < 2 * kBlock; ++i) sums[i] = all(0);
+        for (size_t m = 0; m < width; m += kPart) {
+            const float* spectra = spectra_.get() + 2 * (m / kBlock * kBlock * rank + m % kBlock);
+            Reals sums[kTerms][2 * kPart];
+#pragma GCC unroll 24
+            for (size_t i = 0; i < 2 * kPart * kTerms; ++i) sums[i % kTerms][i / kTerms] = all(0);
             for (size_t j = 0; j < rank; ++j, spectra += 2 * kBlock) {
-                const Reals function = hn::Load(df, functions + j * kLanes);
-#pragma GCC unroll 16
-                for (size_t i = 0; i < 2 * kBlock; ++i)
-                    sums[i] = hn::MulAdd(function, all(spectra[i]), sums[i]);
+#pragma GCC unroll 24
+                for (size_t i = 0; i < 2 * kPart * kTerms; ++i) {
+                    const Reals function = hn::Load(df, functions[i % kTerms] + j * kLanes);
+                    Reals& sum = sums[i % kTerms][i / kTerms];
+                    sum = hn::MulAdd(function, all(spectra[i / kTerms]), sum);
+                }
             }
-#pragma GCC unroll 8
-            for (size_t i = 0; i < kBlock; ++i) {
-                if (m + i < width) term.set(places[m + i], {sums[2 * i], sums[2 * i + 1]});
+#pragma GCC unroll 12
+            for (size_t i = 0; i < kPart * kTerms; ++i) {
+                const size_t q = i % kTerms, k = i / kTerms;
+                if (m + k < width)
+                    terms[first + q].set(places[m + k], {sums[q][2 * k], sums[q][2 * k + 1]});
             }
+        }
+        return kTerms;
+    }
+
+    // DFT(p_1 IDFT(u))[m] is about sqrt(3) sum over k != 0 of u[m - k] (j / (pi k) - 1 / points).
+    template <typename Source, typename Sink>
+    HWY_INLINE void spread_by_ramp(const Source source, const Sink sink) const {
+        const Tile values = work_[0], from_below = work_[1];
+        RampTail below, above;
+        Complexes total{all(0), all(0)};
+        for (size_t m = 0, size = width; m < size; ++m) {
+            const Complexes value = source(m);
+            values.set(m, value);
+            from_below.set(m, below.sum());
+            below.push(value);
+            total = plus(total, value);
+        }
+        const Complexes common = scaled(all(-std::sqrt(3.f) / shape_.points), total);
+        for (size_t m = width; m--;) {
+            const Complexes value = values[m], sum = minus(from_below[m], above.sum());
+            above.push(value);
+            sink(m, Complexes{common.re - sum.im, common.im + sum.re});
         }
     }
 

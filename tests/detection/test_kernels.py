@@ -22,7 +22,7 @@ GOOD_CALLS = {
         0.0,
         reals(3, 8),
     ],
-    "equalize": [*CHANNEL, *samples(3, 3, 8), 0.1, 3, 0.0, reals(3, 8), True],
+    "equalize": [*CHANNEL, *samples(3, 3, 8), 0.1, 3, 0.0, reals(3, 8), True, True],
     "measure_response": [*CHANNEL, *samples(2, 3, 8), reals(3, 8)],
     "measure_delays": [*CHANNEL, *samples(2, 3, 8), reals(3, 8), np.array([7, 0, 1])],
     "diagonal_at": [(reals(2, 3, 4), samples(4, 8)), np.array([0, 23])],
@@ -70,7 +70,9 @@ def test_factors_act_as_their_product_and_transforms_as_numpys(shape):
     )
     prior, problem = draw(symbols, width), (0.5, 2, 0.0, weights)
     change = native.solve_lmmse(polynomials, whole, received, sent, *problem)
-    found, gain = native.equalize(polynomials, factors, received, prior, sent, *problem, False)
+    found, gain = native.equalize(
+        polynomials, factors, received, prior, sent, *problem, False, False
+    )
     powers = np.abs(weights * whole[0]) ** 2
     assert gain == pytest.approx(np.mean(powers / (powers + 0.5)), rel=1e-4)
     check(found, prior + np.fft.fft(np.fft.ifft(change, norm="ortho"), axis=0, norm="ortho") / gain)

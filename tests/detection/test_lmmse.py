@@ -5,8 +5,8 @@ import pytest
 
 import gr_otfs_dse as otfs
 from gr_otfs_dse.detection.linear import channel_operator
-from gr_otfs_dse.detection.symbolwise import Solve
-from gr_otfs_dse.estimation.response import response_nmse
+from gr_otfs_dse.detection.symbolwise import Solve, SymbolwiseChannel
+from gr_otfs_dse.estimation.response import interference_power, response_nmse
 from gr_otfs_dse.waveform.qam import MODULATIONS
 from support.frames import SMALL, bit_error_rate, gaussian, random_frame, receive, symbol_matrix
 from support.impairments import random_paths
@@ -125,3 +125,19 @@ def test_the_iterative_detector_needs_the_alphabet():
     estimate = otfs.ChannelEstimate(PATHS, 0.1)
     with pytest.raises(ValueError, match="modulation"):
         otfs.equalize(np.zeros(SMALL.shape), estimate, SMALL, detector="iterative")
+
+
+@pytest.mark.parametrize("shape", [(9, 512, 768), (16, 96, 128), (5, 151, 201), (8, 64, 64)])
+@pytest.mark.parametrize("doppler_hz", [400, -1800])
+def test_the_rough_model_errs_by_no_more_than_it_says(shape, doppler_hz, instruction_set):
+    grid = otfs.Grid(*shape[:2], fft_len=shape[2])
+    estimate = otfs.ChannelEstimate([otfs.Path(1j, 0.4e-6, doppler_hz)], 1e-4)
+    channel, blank = SymbolwiseChannel(estimate, grid), np.zeros(grid.shape, np.complex64)
+    sent = gaussian(np.random.default_rng(0), *grid.shape).astype(np.complex64)
+    exact, rough = (
+        channel.equalize(channel.apply(sent), blank, blank, Solve(1e-6, 20, 0), False, is_rough)[0]
+        for is_rough in (False, True)
+    )
+    leaked = interference_power(estimate, grid)
+    error = np.mean(np.abs(rough - exact) ** 2)
+    assert 0 < error < 1.5 * channel.rough_error(leaked, grid.delay_bins) < 0.3 * leaked

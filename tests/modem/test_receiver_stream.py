@@ -104,14 +104,14 @@ def test_noise_tones_and_ofdm_yield_no_frame():
 
 
 def test_only_a_live_receiver_sheds_frames_when_its_workers_are_behind(monkeypatch):
-    packets, samples = one_packet_a_frame(np.random.default_rng(4), GRID, 30)
+    packets, samples = one_packet_a_frame(np.random.default_rng(4), GRID, LIVE_BACKLOG + 12)
     release, run = threading.Event(), FrameJob.__call__
     monkeypatch.setattr(FrameJob, "__call__", lambda *call: release.wait(60) and run(*call))
     with otfs.Receiver(GRID, workers=1, live=True) as receiver:
         assert receiver.feed(samples) == []
         release.set()
         received = payloads(receiver.flush())
-    assert 0 < receiver.counters.frames_shed == 30 - len(received)
+    assert 0 < receiver.counters.frames_shed == len(packets) - len(received)
     assert received[-LIVE_BACKLOG:] == packets[-LIVE_BACKLOG:]  # the newest are kept
     assert payloads(receive(GRID, samples, workers=1)[0]) == packets
 
@@ -128,14 +128,14 @@ def test_symbols_and_the_response_are_kept_on_request():
 def test_a_live_receiver_counts_the_frames_it_had_no_time_for(monkeypatch):
     release, run = threading.Event(), FrameJob.__call__
     monkeypatch.setattr(FrameJob, "__call__", lambda *call: release.wait(60) and run(*call))
-    sent = np.tile(SAMPLES, 3)
+    sent = np.tile(SAMPLES, LIVE_BACKLOG // len(PACKETS))
     noisy = sent + impairments.white_noise(np.random.default_rng(5), len(sent), 0.02)
     with otfs.Receiver(GRID, workers=1, live=True) as receiver:
         receiver.feed(noisy)
         release.set()
         assert payloads(receiver.flush()) == []
-    # Only the first eight have a queue, and a frame that stalls by itself is not hurried.
-    assert 0 < receiver.counters.frames_hurried <= 8
+    # The last third have a short queue, and a frame that stalls by itself is not hurried.
+    assert 0 < receiver.counters.frames_hurried <= 2 * LIVE_BACKLOG // 3
     assert receive(GRID, noisy, workers=1)[1].counters.frames_hurried == 0
 
 

@@ -31,6 +31,7 @@ def equalize(
     tolerance: float,
     weights: _Array | None,
     cancel_prior: bool,
+    is_rough: bool,
     /,
 ) -> tuple[_Samples, float]: ...
 def measure_response(

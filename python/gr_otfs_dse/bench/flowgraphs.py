@@ -120,11 +120,13 @@ def _search(grid: Grid, seconds: float) -> Timing:
     return _from_noise(lambda: [blocks.Receiver(grid, explain=False)], seconds)
 
 
-def _receiving(feed: Callable[[], list[Any]], grid: Grid, seconds: float) -> Timing:
+def _receiving(
+    feed: Callable[[], list[Any]], grid: Grid, seconds: float, workers: int | None = None
+) -> Timing:
     counters = []
 
     def run() -> None:
-        receiver = blocks.Receiver(grid, explain=False)
+        receiver = blocks.Receiver(grid, explain=False, workers=workers)
         _run(*feed(), receiver)
         counters.append(receiver.modem.counters)
 
@@ -133,10 +135,12 @@ def _receiving(feed: Callable[[], list[Any]], grid: Grid, seconds: float) -> Tim
     return replace(timing, samples=counters[0].samples, lost_share=lost_share)
 
 
-def receive(profile: str, grid: Grid, seconds: float) -> Timing:
+def receive(
+    profile: str, grid: Grid, seconds: float, snr_db: float = SNR_DB, workers: int | None = None
+) -> Timing:
     count = _frames_in_a_run(grid) * air_frame_len(grid)
-    with looped_recording(grid, profile) as name:
-        return _receiving(partial(file_loop, name, count), grid, seconds)
+    with looped_recording(grid, profile, snr_db) as name:
+        return _receiving(partial(file_loop, name, count), grid, seconds, workers)
 
 
 def receive_near_threshold(grid: Grid, seconds: float) -> Timing:

@@ -23,6 +23,7 @@ from .symbolwise import Solve, SymbolwiseChannel
 
 CONVERGED = 150  # iterations; the tolerance ends almost every solve far sooner
 _EXCESS_ERROR = 0.003  # a solve ends once a step would gain less than this share: 0.01 dB
+_ROUGH_ERROR = 0.1  # of the noise, for a solve that is allowed a larger excess error than that
 _NOISE_FLOOR = 1e-5  # of the signal: single precision cannot invert the channel more finely
 _CELLS_SAMPLED = 1024  # measure a channel's capacity to about 0.1 dB
 _SMALLEST_GAIN = 1e-6  # keeps 1 / gain and 1 - gain within single precision
@@ -187,8 +188,9 @@ class LinearDetector:
         regularisation, weights = noise / prior.variance, self.weights
         if isinstance(channel, SymbolwiseChannel):
             problem = Solve(regularisation, steps, excess_error * noise, weights)
+            is_rough = excess_error > _EXCESS_ERROR and self._bears_rough_model(channel)
             symbols, gain = channel.equalize(
-                self.received, prior.symbols, prior.subcarriers, problem, cancel_prior
+                self.received, prior.symbols, prior.subcarriers, problem, cancel_prior, is_rough
             )
         else:
             one_tap = channel.response[0]
@@ -202,6 +204,11 @@ class LinearDetector:
             parts *= np.float32(1 / gain)
             parts += prior.symbols.view(np.float32)
         return Belief(symbols, prior.variance * (1 / gain - 1))
+
+    def _bears_rough_model(self, channel: SymbolwiseChannel) -> bool:
+        noise_share = self.noise_variance / max(self.estimate.power, 1e-30)
+        leaked = self.interference_over_noise * noise_share
+        return channel.rough_error(leaked, self.grid.delay_bins) < _ROUGH_ERROR * noise_share
 
     def refine(self, detected: Belief) -> None:
         """Estimate the channel again, with the `detected` frame as the pilot.

@@ -103,6 +103,16 @@ class SymbolwiseChannel:
             problem.weights,
         )
 
+    def rough_error(self, leaked: float, bins: int) -> float:
+        """About the power by which the rough model errs, if the share `leaked` is interference.
+
+        That is the recursion's own error, what a short symbol changes in the tails, what wraps
+        round a narrow guard band, and the higher terms in a step.
+        """
+        points = self._polynomials.shape[1]
+        wrapped = 3 / bins / (1 + points - bins)
+        return leaked * (5e-4 + 1 / points + wrapped + 1.5 * leaked**2)
+
     def equalize(
         self,
         received: ComplexArray,
@@ -110,11 +120,13 @@ class SymbolwiseChannel:
         subcarriers: ComplexArray,
         problem: Solve,
         cancel_prior: bool,
+        is_rough: bool,
     ) -> tuple[ComplexArray, float]:
         """x0 + SFFT(c) / gain, and that gain, for a prior x0 as `symbols` and as `subcarriers`.
 
         The problem's tolerance is multiplied by gain (1 - gain). With `cancel_prior` the one-tap
         start is found after the prior's interference between subcarriers has been taken out.
+        `is_rough` takes a quicker model of that interference, which errs by `rough_error`.
         """
         return native.equalize(
             self._polynomials,
@@ -127,6 +139,7 @@ class SymbolwiseChannel:
             problem.tolerance,
             problem.weights,
             cancel_prior,
+            is_rough,
         )
 
     def measure(

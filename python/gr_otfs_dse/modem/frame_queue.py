@@ -10,12 +10,12 @@ from typing import Generic, TypeVar
 from .._checks import whole_number
 
 MAX_WORKERS = 64
-LIVE_BACKLOG = 18  # frames, a sixth of a second: rides out a run of hard frames or a busy moment
+LIVE_BACKLOG = 60  # frames, half a second: rides out hard frames, or a few busy seconds
 _DEFAULT_WORKERS = 4  # more would mostly wait for Python's lock
 _QUEUED_PER_WORKER = 3  # so that a worker never waits for the feeding thread to wake
 # Measured: below this much processor time a frame, threads lose more by passing Python's lock
 # between them than a second core gains.
-_WORTH_A_THREAD_S = 1.2e-3
+_WORTH_A_THREAD_S = 0.5e-3
 _COST_SMOOTHING = 0.1  # the mean cost follows the last ten frames or so
 
 _Result = TypeVar("_Result")

@@ -1,7 +1,7 @@
 """Receive flowgraphs on each preset, and what a second worker and a second core add.
 
-The cases take turns, so that a busy moment of the host falls on all alike. Each figure is the median
-of the turns, with their range.
+The cases take turns, so that a busy moment of the host falls on all alike. Each figure is the
+median of the turns, with their range.
 """
 
 import argparse

@@ -6,6 +6,7 @@
 #include "gr_otfs_dse/sync/continuation.h"
 #include "gr_otfs_dse/sync/excision.h"
 #include "gr_otfs_dse/sync/notch.h"
+#include "gr_otfs_dse/sync/preamble_scores.h"
 #include "gr_otfs_dse/sync/sample_stream.h"
 #include "gr_otfs_dse/sync/shares.h"
 #include "gr_otfs_dse/sync/synchronisation.h"

@@ -1,4 +1,4 @@
-// Loops over every sample that the modem receives.
+// From a frame's samples to its subcarriers, free of the radio's level and offsets.
 #pragma once
 
 #include <cstdint>
@@ -9,27 +9,6 @@
 #include "gr_otfs_dse/waveform/samples.h"
 
 namespace otfs {
-
-// A preamble is segments of `hops` times `hop` samples; `signs` are the products of neighbours'.
-struct PreambleShape {
-    size_t hop, hops;
-    const float* signs;
-    size_t products;
-};
-
-// For each start 0, hop, 2 hop ...: the signed sum of the covariances of neighbouring segments,
-// over its standard deviation in white noise. Reads (positions - 1 + (products + 1) hops) hops.
-// With x_k the k-th segment from that start, each hop less its own mean and at unit energy:
-//
-//   score = sum_k signs[k] x_k^H x_(k+1) sqrt((hop - 1) / (products hops))
-//
-// So a burst, however strong, spoils no more than the hops that it covers.
-void preamble_scores(const PreambleShape& shape, const Sample* samples, size_t positions,
-                     Sample* scores);
-
-// The places, `span` or more from both ends, whose |score|^2 passes `threshold` and is the highest
-// within `span` on each side; of equals, the first.
-std::vector<size_t> score_peaks(const Sample* scores, size_t count, size_t span, float threshold);
 
 // Of equal `pieces`, the median of their means, part by part, and the mean of their variances.
 Level median_level(const Sample* samples, size_t count, size_t pieces);

@@ -28,6 +28,8 @@ from .rounds import MAX_ROUNDS, Rounds
 # spent in vain against frames that more work would have saved.
 _EASY_MARGIN_DB = 1.0  # from here on, one tap almost always decodes
 _NEGLIGIBLE_INTERFERENCE = 0.1  # of the noise: one tap is then as good as the full equalizer
+_LEAST_ONE_TAP_SNR_DB, _FIRST_STEPS = 13.0, 2  # below it one tap is mostly tried in vain
+_DECODER_ALONE_MARGIN_DB = 0.0  # from here on it mostly finishes sooner than rounds would
 _GAIN_PER_DOUBLING_DB = 3.0  # of the solver's steps, until the noise sets the limit
 _FIRST_EXCESS_ERROR = 0.3  # ends the first solve early, since rounds follow if they are needed
 # Of `LinearDetector.capacity_snr`, by the pilot's estimate. At their thresholds, the frames of
@@ -108,6 +110,11 @@ class FrameDecoder:
     def _equalize_first(self, quickly: bool, rounds_follow: bool) -> bool:
         """Read the header, and say whether one tap has already decoded the payload."""
         linear = self._linear
+        leaks = linear.interference_over_noise > _NEGLIGIBLE_INTERFERENCE
+        if quickly and rounds_follow and leaks and self._snr_db < _LEAST_ONE_TAP_SNR_DB:
+            self._weigh(linear.equalize(None, _FIRST_STEPS, _FIRST_EXCESS_ERROR))
+            if self.header and self._codewords.code:
+                return False
         if quickly:
             self._weigh(linear.one_tap(interference_as_noise=True))
         if not self.header:
@@ -118,20 +125,16 @@ class FrameDecoder:
             return True
         if not (rounds_follow and is_coded):
             self._weigh(linear.equalize())
-        elif linear.interference_over_noise > _NEGLIGIBLE_INTERFERENCE and self._is_in_reach():
+        elif leaks and self._is_in_reach():
             steps = math.ceil(2 ** min(max(shortfall_db - 1, 0) / _GAIN_PER_DOUBLING_DB, 7))
             self._weigh(linear.equalize(None, steps, _FIRST_EXCESS_ERROR))
         return False
 
     def _is_in_reach(self) -> bool:
-        linear = self._linear
         if not self._codewords.code:
-            snr_margin_db = (
-                decibels(linear.estimate.power / linear.noise_variance) - self._needed_db
-            )
             return (
                 self._margin_db > _LEAST_UNCODED_MARGIN_DB
-                and snr_margin_db > _LEAST_UNCODED_SNR_MARGIN_DB
+                and self._snr_db - self._needed_db > _LEAST_UNCODED_SNR_MARGIN_DB
             )
         least_db = self._needed_db + _LEAST_CAPACITY_MARGIN_DB
         return self.sinr_db > least_db or self._capacity_db > least_db
@@ -142,7 +145,8 @@ class FrameDecoder:
         return decibels(self._linear.capacity_snr())
 
     def _finish(self, cancel_interference: bool, refine: bool, limit: int) -> None:
-        is_sure = self._margin_db >= _EASY_MARGIN_DB
+        least_db = _DECODER_ALONE_MARGIN_DB if self._codewords.code else _EASY_MARGIN_DB
+        is_sure = self._margin_db >= least_db
         if is_sure and self._read(_UNTIL_ONE_FAILS if self._codewords.code else _ALL_ITERATIONS):
             return
         if not self._is_in_reach():
@@ -184,6 +188,10 @@ class FrameDecoder:
             self._calibrate(gain, energy_of(seen - gain * known) / len(cells))
         self._read(_ALL_ITERATIONS)
         self._keep()
+
+    @property
+    def _snr_db(self) -> float:
+        return decibels(self._linear.estimate.power / self._linear.noise_variance)
 
     @property
     def _needed_db(self) -> float:

@@ -24,6 +24,10 @@ constexpr size_t kLanes = hn::MaxLanes(df);
 using Reals = hn::Vec<hn::ScalableTag<float>>;
 
 struct Complexes {
+    // Written out, since GCC would compile implicit ones for no instruction set.
+    HWY_INLINE Complexes() {}
+    HWY_INLINE Complexes(Reals real, Reals imaginary) : re(real), im(imaginary) {}
+
     Reals re, im;
 };
 

@@ -54,6 +54,7 @@ def heard(source, receiver, port="pdus", max_items=10_000_000):
 
 @pytest.fixture
 def slow_decoding(monkeypatch):
+    monkeypatch.setattr("gr_otfs_dse.modem.frame_queue.LIVE_BACKLOG", len(PACKETS) // 2)
     decode = FrameJob.__call__
     monkeypatch.setattr(FrameJob, "__call__", lambda *job: time.sleep(0.03) or decode(*job))
 

@@ -90,7 +90,7 @@ class Counters:
 
     `packets_failed` counts the packets that later headers prove lost, so it misses those before
     the first readable header and after the last. `frames_hurried` counts the frames that
-    failed while a live receiver had no time for more than LMMSE.
+    failed while a live receiver had no time for enough rounds.
     """
 
     samples: int = 0

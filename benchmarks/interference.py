@@ -28,7 +28,7 @@ from gr_otfs_dse.sync.interference.treatment import Treated
 SNR_DB, PACKET_BYTES, TURNS = 22, 1000, 25
 PATHS = [otfs.Path(0.9, 0.1e-6, 300), otfs.Path(0.4j, 0.9e-6, -900)]
 PRESETS = ["paper", "narrow", "n210", "wide"]
-LEVELS_DB = [-9, -6, -3, 0, 10, 30, 60, 80, 90, 100]
+LEVELS_DB = [-9, -6, -3, 0, 3, 6, 10, 20, 30, 40, 50, 60, 70, 80, 90, 100]
 SHARES = [0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45]
 Source = Callable[[int, int], np.ndarray]  # from a first sample and a count, beside unit power
 

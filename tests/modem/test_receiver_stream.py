@@ -135,7 +135,7 @@ def test_a_live_receiver_counts_the_frames_it_had_no_time_for(monkeypatch):
         release.set()
         assert payloads(receiver.flush()) == []
     # The last third have a short queue, and a frame that stalls by itself is not hurried.
-    assert 0 < receiver.counters.frames_hurried <= 2 * LIVE_BACKLOG // 3
+    assert 0 < receiver.counters.frames_hurried < 2 * LIVE_BACKLOG // 3
     assert receive(GRID, noisy, workers=1)[1].counters.frames_hurried == 0
 
 

@@ -28,7 +28,7 @@ struct LmmseSettings {
     // The tolerance is multiplied by g (1 - g), for the gain g of the symbols at hand.
     bool scale_tolerance = false;
     // Interference between subcarriers is found by a recursion across them, which takes polynomial
-    // 1 for Legendre's. Steps then leave out any higher terms, and cost about a third.
+    // 1 for Legendre's. Steps then leave out any higher terms, and cost about a fifth.
     bool is_rough = false;
 };
 

@@ -19,42 +19,21 @@
 HWY_BEFORE_NAMESPACE();
 namespace otfs::HWY_NAMESPACE {
 
-// Levinson's recursion: the a[k], with a[0] = 1, for which sum_k a[k] x[i - k] has the least power.
-std::vector<std::complex<double>> error_filter(const std::complex<double>* correlation,
-                                               size_t order) {
-    // Parts apart, and each sequence also backwards, so that all loops run forwards.
-    std::vector<double> store(6 * (order + 1));
-    double *ar = store.data(), *ai = ar + order + 1, *br = ai + order + 1, *bi = br + order + 1;
-    double *cr = bi + order + 1, *ci = cr + order + 1, error = correlation[0].real();
-    for (size_t k = 0; k <= order; ++k)
-        cr[order - k] = correlation[k].real(), ci[order - k] = correlation[k].imag();
-    ar[0] = br[order] = 1;
-    for (size_t p = 1; p <= order; ++p) {
-        const size_t back = order - p;  // b[back + k] = conj(a[p - k])
-        double re = 0, im = 0;
-#pragma omp simd reduction(+ : re, im)
-        for (size_t k = 0; k < p; ++k) {
-            re += ar[k] * cr[back + k] - ai[k] * ci[back + k];
-            im += ar[k] * ci[back + k] + ai[k] * cr[back + k];
-        }
-        re /= -error, im /= -error;  // the reflection coefficient
-        if (!(re * re + im * im < 1)) break;
-#pragma omp simd
-        for (size_t k = 0; k <= p; ++k) {
-            const double xr = ar[k], xi = ai[k], yr = br[back + k], yi = bi[back + k];
-            ar[k] = xr + re * yr - im * yi, ai[k] = xi + re * yi + im * yr;
-            br[back + k] = yr + re * xr + im * xi, bi[back + k] = yi + re * xi - im * xr;
-        }
-        error *= 1 - re * re - im * im;
-    }
-    std::vector<std::complex<double>> filter(order + 1);
-    for (size_t k = 0; k <= order; ++k) filter[k] = {ar[k], ai[k]};
-    return filter;
-}
-
 void predict(const std::complex<double>* correlation, size_t order, const Sample* history,
              size_t count, Sample* output) {
-    const std::vector<std::complex<double>> a = error_filter(correlation, order);
+    // The prediction error is sum_k a[k] x[i - k], with a[0] = 1.
+    std::vector<std::complex<double>> a(order + 1), before(order + 1);
+    a[0] = 1;
+    double error = correlation[0].real();
+    for (size_t p = 1; p <= order; ++p) {
+        std::complex<double> sum = 0;
+        for (size_t k = 0; k < p; ++k) sum += a[k] * correlation[p - k];
+        const std::complex<double> reflection = -sum / error;
+        if (!(std::norm(reflection) < 1)) break;
+        std::copy_n(a.begin(), p, before.begin());
+        for (size_t k = 1; k <= p; ++k) a[k] += reflection * std::conj(before[p - k]);
+        error *= 1 - std::norm(reflection);
+    }
     const size_t padded = order + kLanes;
     std::vector<float> taps(2 * padded), line(2 * (padded + count));
     float *tr = taps.data(), *ti = tr + padded, *re = line.data(), *im = re + padded + count;

@@ -23,7 +23,7 @@ from .symbolwise import Solve, SymbolwiseChannel
 
 CONVERGED = 150  # iterations; the tolerance ends almost every solve far sooner
 _EXCESS_ERROR = 0.003  # a solve ends once a step would gain less than this share: 0.01 dB
-_ROUGH_ERROR = 0.1  # of the noise, for a solve that is allowed a larger excess error than that
+_ROUGH_ERROR = 0.1  # of the noise, for a solve that need not reach _EXCESS_ERROR
 _NOISE_FLOOR = 1e-5  # of the signal: single precision cannot invert the channel more finely
 _CELLS_SAMPLED = 1024  # measure a channel's capacity to about 0.1 dB
 _SMALLEST_GAIN = 1e-6  # keeps 1 / gain and 1 - gain within single precision
@@ -206,9 +206,10 @@ class LinearDetector:
         return Belief(symbols, prior.variance * (1 / gain - 1))
 
     def _bears_rough_model(self, channel: SymbolwiseChannel) -> bool:
-        noise_share = self.noise_variance / max(self.estimate.power, 1e-30)
-        leaked = self.interference_over_noise * noise_share
-        return channel.rough_error(leaked, self.grid.delay_bins) < _ROUGH_ERROR * noise_share
+        power = max(self.estimate.power, 1e-30)
+        leaked = interference_power(self.estimate, self.grid) / power
+        error = channel.rough_error(leaked, self.grid.delay_bins) * power
+        return error < _ROUGH_ERROR * self.noise_variance
 
     def refine(self, detected: Belief) -> None:
         """Estimate the channel again, with the `detected` frame as the pilot.

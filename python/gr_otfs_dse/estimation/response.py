@@ -1,6 +1,5 @@
 """From an estimate to the response that the equalizers invert."""
 
-import cmath
 import math
 
 import numpy as np
@@ -81,7 +80,7 @@ def channel_response(
     spacing_hz, period_s = grid.subcarrier_spacing_hz, grid.symbol_period_s
     ramps: list[float] = []
     for path in estimate.paths:
-        gain = path.gain * cmath.exp(2j * cmath.pi * path.doppler_hz * start_s)
+        gain = path.advanced(start_s, grid.carrier_hz).gain
         compression = estimate.compression(path, grid)
         delay = (path.delay_s - compression * start_s) * spacing_hz
         drift = compression * period_s * spacing_hz

@@ -75,7 +75,8 @@ def _fit_paths(
 
         |r|^2 <= E|noise|^2 + 4.5 sqrt(K) + 1e-4 |y|^2
 
-    The energy of K cells of unit-variance complex noise has the standard deviation sqrt(K).
+    The energy of K cells of unit-variance complex noise has the standard deviation sqrt(K). In a
+    frame with holes, a fit of few paths may also leave their share of |y|^2, up to a limit.
     """
     weights = survey.weights if survey else np.ones(len(window.offsets), np.float32)
     whitened = observation * weights

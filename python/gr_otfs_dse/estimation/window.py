@@ -42,7 +42,7 @@ class Holes(Protocol):
         """For [N, columns] neighbouring delays of the inverse DFT of each symbol."""
 
     def filled_cells(self, cells: ComplexArray) -> ComplexArray:
-        """For [N, M] subcarriers, which takes twice as long."""
+        """For [N, M] subcarriers."""
 
 
 def _edge_taper(grid: Grid, rolled_share: float) -> RealArray:

@@ -13,8 +13,8 @@ MAX_WORKERS = 64
 LIVE_BACKLOG = 60  # frames, half a second: rides out hard frames, or a few busy seconds
 _DEFAULT_WORKERS = 4  # more would mostly wait for Python's lock
 _QUEUED_PER_WORKER = 3  # so that a worker never waits for the feeding thread to wake
-# Measured: below this much processor time a frame, threads lose more by passing Python's lock
-# between them than a second core gains.
+# Below this much processor time a frame, passing Python's lock between threads takes about what a
+# second core gains. It is extrapolated: at 0.9 ms, threads gain under a tenth.
 _WORTH_A_THREAD_S = 0.5e-3
 _COST_SMOOTHING = 0.1  # the mean cost follows the last ten frames or so
 

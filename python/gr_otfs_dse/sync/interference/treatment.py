@@ -117,16 +117,15 @@ def pilot_estimate(estimator: Estimator, grid: Grid) -> Estimate:
 def treat(frame: RawFrame, grid: Grid, estimate: Estimate) -> Treated:
     """A frame in which nothing stands out, or nothing that the channel does not explain, is
     handed on untouched."""
-    if frame.is_crowded:
-        removed = _removed(frame, grid, estimate, is_faint=False)
-        if removed.sighting and removed.sighting.mean_power > _BEYOND_ANY_CHANNEL:
-            return removed
+    removed = _removed(frame, grid, estimate, is_faint=False) if frame.is_crowded else None
+    if removed and removed.sighting and removed.sighting.mean_power > _BEYOND_ANY_CHANNEL:
+        return removed
     received, offset_hz = frame.subcarriers(grid)
     powers = CellPowers(received)
     outside = frame.scaled_power * grid.fft_len - powers.mean * grid.delay_bins
     room = max(_LOUD_GUARD * (grid.fft_len - grid.delay_bins), _LEAST_GUARD_SHARE * grid.delay_bins)
     if outside > room * powers.mean or powers.is_certain:
-        return _removed(frame, grid, estimate, is_faint=False)
+        return removed or _removed(frame, grid, estimate, is_faint=False)
     plain = Treated(received, estimate(received, None), offset_hz, powers.mean)
     excess = _unexplained(powers, plain.estimate, grid)
     if excess is None:

@@ -7,8 +7,10 @@ synchronization for OFDM", 1997) over segments with a pattern of signs (Minn, Bh
     score = sum_k SIGN_PRODUCTS[k] x_k^H x_(k+1) / (that sum's standard deviation in white noise)
 
 A candidate is a |score|^2 above the threshold and the highest within a preamble on either side.
-The search goes on inside a frame, so a false alarm or a transmitter that restarts hides no frame
-that follows. Only beside a strong neighbour, where it costs most, does it pause until a frame ends.
+
+After a preamble the search waits for the place where the next is due. If that one is there, and
+stronger than all else, no frame worth decoding began in between: it would reach over that place.
+Otherwise the search makes up for the wait, so a false alarm or a restart hides no frame.
 
 It listens to a copy of the stream from which whatever stands out of the occupied band's level,
 inside that band or beside it, has been taken (sync/excision.h). What is left is nearly white, which
@@ -23,6 +25,7 @@ import numpy as np
 from .._arrays import ComplexArray
 from .._native import sync as native
 from .._native import waveform as native_waveform
+from ..framing.format import air_frame_len
 from ..framing.preamble import HOPS_PER_SEGMENT, SEGMENTS, SIGN_PRODUCTS, preamble_for
 from ..waveform.grid import Grid
 from .acquisition import Acquirer, Lock
@@ -40,7 +43,7 @@ _EXCISION_TRIGGER = 12.0  # over the median: above most peaks of a fading channe
 _EXCISION_STRIDE = 4  # half segments: what is briefer spoils few hops, and may pass
 _HARMLESS_POWER = 4.0  # a preamble that excision weakens by less is first tried as it came
 _CROWDED_POWER = 8.0  # and by more, lies under a strong neighbour: no channel has such peaks
-_RESUMED_EARLY = 2  # preambles before the next is due, since a covered one can be placed late
+_DOMINANT_SHARE = 0.6  # of the power, in a preamble that leaves no room for a stronger frame
 
 
 class FrameSearch:
@@ -56,7 +59,12 @@ class FrameSearch:
         self._block_len, self._reach = block_shape(grid)
         self._step = _EXCISION_STRIDE * self._block_len // 2
         self._heard, self._heard_end = np.zeros_like(self._buffer), -self._block_len // 2
-        self._notched_until = self._paused_until = self._first
+        self._notched_until = self._searched_from = self._first
+        self._candidates: deque[tuple[int, complex]] = deque()  # each one's start and score
+        self._period = air_frame_len(grid)
+        self._awaited: int | None = None  # the start of the preamble that is due
+        pairs = len(SIGN_PRODUCTS) * HOPS_PER_SEGMENT
+        self._dominant_score = _DOMINANT_SHARE * ((self._preamble.hop - 1) * pairs) ** 0.5
         self._cadence = Cadence(grid)
         length = self._preamble.length
         self._verdict_len = length + max(grid.frame_len, (_SEARCH_LAG + 1) * length)
@@ -70,11 +78,7 @@ class FrameSearch:
         """Yield each frame whose last needed sample is among `samples`."""
         for first in range(0, len(samples), self.settling_len):
             self._append(samples[first : first + self.settling_len])
-            # What follows the preamble that ends a pause is likely to be skipped in its turn.
-            found_by = self._paused_until + (_RESUMED_EARLY + _SEARCH_LAG) * self._preamble.length
-            if self._heard_end < found_by < self._end:
-                self._listen(found_by)
-            self._listen(self._end)
+            self._search()
             while lock := self._next_frame():
                 self._cadence.follow(lock)
                 start = lock.timing + self._preamble.length
@@ -140,9 +144,12 @@ class FrameSearch:
     def _append(self, samples: ComplexArray) -> None:
         if self._end + len(samples) - self._first > len(self._buffer):
             oldest = [lock.timing for lock in (*self._waiting, self._cadence.expected) if lock]
-            keep = max(min([self._end - _SEARCH_LAG * self._preamble.length, *oldest]), self._first)
-            kept = self._view(keep, self._end - keep)
-            self._heard[: len(kept)] = self._view(keep, len(kept), self._heard)
+            unsearched = self._candidates[0][0] if self._candidates else self._heard_end
+            keep = max(
+                min([unsearched - _SEARCH_LAG * self._preamble.length, *oldest]), self._first
+            )
+            kept, heard_len = self._view(keep, self._end - keep), self._heard_end - keep
+            self._heard[:heard_len] = self._view(keep, heard_len, self._heard)
             # A new buffer, because workers still read their frames from the old one.
             self._buffer, self._first = np.empty_like(self._buffer), keep
             self._buffer[: len(kept)] = kept
@@ -156,49 +163,87 @@ class FrameSearch:
         settings = length, self._reach, _EXCISION_TRIGGER, _EXCISION_STRIDE
         return native.excise_stream(source, *settings, target) > 0
 
-    def _listen(self, end: int) -> None:
-        count = (end - self._heard_end - self._block_len // 2) // self._step * self._step
+    def _search(self) -> None:
+        while True:
+            if self._awaited is not None:
+                if self._end < self._awaited + self._preamble.length + self._step + self._block_len:
+                    return
+                start, self._awaited = self._awaited, None
+                self._try_due(start)
+            elif self._candidates:
+                self._confirm(*self._candidates.popleft())
+            elif not self._listen():
+                return
+
+    def _listen(self) -> bool:
+        """Note the candidates in what has arrived, and say whether that was enough to go on."""
+        count = (self._end - self._heard_end - self._block_len // 2) // self._step * self._step
         if count <= 0:
-            return
+            return False
         if self._excise(self._heard_end, self._view(self._heard_end, count, self._heard)):
             self._notched_until = self._heard_end + count
         self._heard_end += count
-        self._detect()
-        # The first candidate after a pause has the same scores around it as with no pause.
-        skipped = (self._paused_until - self._preamble.length - self._heard_end) // self._step
-        if skipped > 0:
-            self._heard_end += skipped * self._step
-            self._next_hop = self._heard_end // self._preamble.hop
-
-    def _detect(self) -> None:
         hop = self._preamble.hop
         start = self._next_hop * hop
         if self._heard_end - start < self._preamble.length:
-            return
-        unseen = self._view(start, self._heard_end - start, self._heard)
-        fresh = native.preamble_scores(unseen, hop, HOPS_PER_SEGMENT, SIGN_PRODUCTS)
+            return False
+        fresh = self._score(self._view(start, self._heard_end - start, self._heard))
         scores = np.concatenate([self._scores, fresh])
         first_hop = self._next_hop - 2 * _SPAN
         self._scores, self._next_hop = scores[-2 * _SPAN :], self._next_hop + len(fresh)
         for index in native.score_peaks(scores, _SPAN, DETECTION_THRESHOLD):
-            if (start := (first_hop + index) * hop) >= self._paused_until:
-                self._confirm(start, complex(scores[index]))
+            if (start := (first_hop + index) * hop) >= self._searched_from:
+                self._candidates.append((start, complex(scores[index])))
+        return True
+
+    def _score(self, samples: ComplexArray) -> ComplexArray:
+        return native.preamble_scores(samples, self._preamble.hop, HOPS_PER_SEGMENT, SIGN_PRODUCTS)
 
     def _confirm(self, start: int, score: complex) -> None:
         length = self._preamble.length
         raw, heard = self._view(start, length), self._view(start, length, self._heard)
         is_notched = self._notched_until > start and not np.array_equal(raw, heard)
-        weakening = _variance(raw) / max(_variance(heard), 1e-300) if is_notched else 1.0
-        lock = self._acquirer.acquire(raw, score) if weakening < _HARMLESS_POWER else None
-        if is_notched:
-            lock = lock or self._acquirer.acquire(heard, score, notched=True)
-        if lock:
-            is_crowded = weakening > _CROWDED_POWER
-            self._waiting.append(Lock(start + lock.timing, lock.cycles_per_sample, is_crowded))
-            if is_crowded:
-                self._paused_until = start + self._grid.frame_len - (_RESUMED_EARLY - 1) * length
+        if lock := self._acquire(raw, heard if is_notched else raw, score):
+            self._take(start, lock)
         elif self._acquirer.acquire(heard.conj(), score.conjugate()):
             self.swapped_preambles += 1
+
+    def _try_due(self, start: int) -> None:
+        """If a preamble dominates at `start`, take it and skip what lies before."""
+        length = self._preamble.length
+        raw = heard = self._view(start, length)
+        if abs(score := self._score(raw).item()) < self._dominant_score:
+            heard = np.empty(-(-length // self._step) * self._step, np.complex64)
+            self._excise(start, heard)
+            heard = heard[:length]
+            if abs(score := self._score(heard).item()) < self._dominant_score:
+                return
+        lock = self._acquire(raw, heard, score)
+        if not (lock and abs(lock.timing + self._grid.prefix_len // 2) <= self._preamble.hop // 2):
+            return  # the search would place it better
+        self._take(start, lock)
+        self._searched_from = start + length
+        while self._candidates and self._candidates[0][0] < self._searched_from:
+            self._candidates.popleft()
+        # The first candidate after the skip has the same scores around it as with no skip.
+        if (skipped := (start - self._heard_end) // self._step) > 0:
+            self._heard_end += skipped * self._step
+            self._next_hop = self._heard_end // self._preamble.hop
+
+    def _acquire(self, raw: ComplexArray, heard: ComplexArray, score: complex) -> Lock | None:
+        """`heard` is `raw` itself unless excision has changed it."""
+        if heard is raw:
+            return self._acquirer.acquire(raw, score)
+        weakening = _variance(raw) / max(_variance(heard), 1e-300)
+        lock = self._acquirer.acquire(raw, score) if weakening < _HARMLESS_POWER else None
+        lock = lock or self._acquirer.acquire(heard, score, notched=True)
+        return lock and Lock(lock.timing, lock.cycles_per_sample, weakening > _CROWDED_POWER)
+
+    def _take(self, start: int, lock: Lock) -> None:
+        timing = start + lock.timing
+        self._waiting.append(Lock(timing, lock.cycles_per_sample, lock.is_crowded))
+        # Timing leaves the paths in the middle of the prefix.
+        self._awaited = timing + self._period + self._grid.prefix_len // 2
 
 
 def _variance(samples: ComplexArray) -> float:

@@ -17,13 +17,6 @@
 HWY_BEFORE_NAMESPACE();
 namespace otfs::HWY_NAMESPACE {
 
-// Lane i gets the sum over the lanes of `rows[i]`.
-HWY_INLINE Reals sum_each(Reals (&rows)[kLanes]) {
-    transpose(rows);
-    for (size_t i = 1; i < kLanes; ++i) rows[0] += rows[i];
-    return rows[0];
-}
-
 // For each of `count` hops, less its mean: its correlation coefficient with the hop `lag` earlier.
 // Sums count from a hop's first sample, so that a constant cancels exactly.
 Split correlate_hops(const Sample* samples, size_t hop, size_t lag, size_t count) {

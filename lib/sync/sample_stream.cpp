@@ -50,21 +50,17 @@ void demodulate(const SymbolLayout& layout, const Sample* samples, Sample dc, fl
 
 void derotate(const Sample* input, size_t count, Sample dc, float gain, double cycles,
               Sample* output) {
-    const Split ramp(512);
+    const Split ramp(1024);
     fill_ramp(ramp, gain, -2 * kPi * cycles);
-    const float *rr = ramp.re, *ri = ramp.im, dc_re = dc.real(), dc_im = dc.imag();
+    const Complexes offset{all(dc.real()), all(dc.imag())};
     for (size_t first = 0; first < count; first += ramp.size) {
-        const Sample start(std::polar(1.0, -2 * kPi * std::fmod(cycles * first, 1.0)));
-        const float sr = start.real(), si = start.imag();
-        const float* x = reinterpret_cast<const float*>(input + first);
-        float* y = reinterpret_cast<float*>(output + first);
-        const size_t length = std::min(ramp.size, count - first);
-#pragma omp simd
-        for (size_t i = 0; i < length; ++i) {
-            const float tr = sr * rr[i] - si * ri[i], ti = sr * ri[i] + si * rr[i];
-            const float re = x[2 * i] - dc_re, im = x[2 * i + 1] - dc_im;
-            y[2 * i] = re * tr - im * ti;
-            y[2 * i + 1] = re * ti + im * tr;
+        const Sample phase(std::polar(1.0, -2 * kPi * std::fmod(cycles * first, 1.0)));
+        const Complexes start{all(phase.real()), all(phase.imag())};
+        for (size_t i = 0, at = first; i < ramp.size && at < count; i += kLanes, at += kLanes) {
+            const Complexes turn =
+                times(start, {hn::Load(df, ramp.re + i), hn::Load(df, ramp.im + i)});
+            store_some(times(turn, minus(load_some(input + at, count - at), offset)), count - at,
+                       output + at);
         }
     }
 }

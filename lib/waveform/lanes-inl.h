@@ -142,6 +142,13 @@ HWY_INLINE void transpose([[maybe_unused]] Reals (&rows)[kLanes]) {
 #endif
 }
 
+// Lane i gets the sum over the lanes of `rows[i]`.
+HWY_INLINE Reals sum_each(Reals (&rows)[kLanes]) {
+    transpose(rows);
+    for (size_t i = 1; i < kLanes; ++i) rows[0] += rows[i];
+    return rows[0];
+}
+
 // The rows of a frame from `first` on, which lie `stride` samples apart. Lanes beyond the frame's
 // last row do that row again. `places` says at which point of a tile each column lies.
 class RowGroup {

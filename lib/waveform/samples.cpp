@@ -3,16 +3,17 @@
 #include <algorithm>
 #include <cmath>
 
+#include "gr_otfs_dse/common/statistics.h"
 #include "gr_otfs_dse/common/targets.h"
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "waveform/samples.cpp"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
+#include "waveform/lanes-inl.h"
+
 HWY_BEFORE_NAMESPACE();
 namespace otfs::HWY_NAMESPACE {
-
-namespace hn = hwy::HWY_NAMESPACE;
 
 void copy_finite(const Sample* input, size_t count, Sample* output) {
     const float* source = reinterpret_cast<const float*>(input);
@@ -28,23 +29,27 @@ void copy_finite(const Sample* input, size_t count, Sample* output) {
     for (; i < 2 * count; ++i) target[i] = std::fabs(source[i]) < kLargest ? source[i] : 0.f;
 }
 
+// Parts stay interleaved, so even lanes sum real parts. Two vectors a step hide the sums' latency.
 Level measure_level(const Sample* samples, size_t count) {
-    constexpr size_t kBlock = 512;
+    constexpr size_t kBlock = 128 * kLanes;  // summed in single precision
+    const float* parts = reinterpret_cast<const float*>(samples);
+    const size_t whole = count - count % kLanes;
     std::complex<double> sum = 0;
     double total = 0;
-    for (size_t first = 0; first < count; first += kBlock) {
-        const float* z = reinterpret_cast<const float*>(samples + first);
-        const size_t length = std::min(kBlock, count - first);
-        float re = 0, im = 0, energy = 0;
-#pragma omp simd reduction(+ : re, im, energy)
-        for (size_t i = 0; i < length; ++i) {
-            re += z[2 * i];
-            im += z[2 * i + 1];
-            energy += z[2 * i] * z[2 * i] + z[2 * i + 1] * z[2 * i + 1];
+    for (size_t first = 0; first < whole; first += kBlock) {
+        Reals sums[2] = {all(0), all(0)}, energies[2] = {all(0), all(0)};
+        for (size_t i = first, last = std::min(first + kBlock, whole); i < last; i += kLanes) {
+            for (size_t k = 0; k < 2; ++k) {
+                const Reals value = hn::LoadU(df, parts + 2 * i + k * kLanes);
+                sums[k] += value, energies[k] = hn::MulAdd(value, value, energies[k]);
+            }
         }
-        sum += std::complex<double>(re, im);
-        total += energy;
+        float lanes[2 * kLanes];
+        for (size_t k = 0; k < 2; ++k) hn::StoreU(sums[k], df, lanes + k * kLanes);
+        for (size_t i = 0; i < kLanes; ++i) sum += Sample(lanes[2 * i], lanes[2 * i + 1]);
+        total += hn::GetLane(hn::SumOfLanes(df, energies[0] + energies[1]));
     }
+    for (size_t i = whole; i < count; ++i) sum += samples[i], total += power_of(samples[i]);
     sum /= static_cast<double>(count);
     return {Sample(sum), std::max(0.0, total / count - std::norm(sum))};
 }

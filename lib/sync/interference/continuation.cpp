@@ -87,56 +87,69 @@ public:
         std::iota(taps_.begin(), taps_.end(), 0);
         for (size_t first = 0; first < shape.rows; first += kLanes) {
             const size_t count = std::min(trust.rows, std::min(kLanes, shape.rows - first));
-            if (otfs::mean_of(trust.row(first), count * trust.columns) == 1) continue;
-            doubted_.push_back(first);
-            if (trust.rows > 1 || !first) note_holes(first, count);
+            const float* own = trust.row(first);
+            is_doubted_.push_back(
+                std::any_of(own, own + count * trust.columns, [](float t) { return t != 1; }));
+            if (is_doubted_.back() && trust.columns > 1 && (trust.rows > 1 || !first))
+                note_holes(first, count);
         }
     }
 
+    // Holes that all rows share commute with F, so the steps then stay among the Doppler bins.
     void iterate(const float* thresholds, size_t count, float over_median, Sample* filled,
                  Sample* model) const {
         const size_t rows = shape_.rows, width = shape_.width, size = rows * width;
-        std::copy_n(seen_, size, filled);
-        std::vector<float> powers(size), floors(width), column(rows);
-        Sample* spectrum = model;
-        float highest = 0;
+        const bool is_steady = trust_.rows == 1;
+        const auto transform = [=](const Sample* from, bool inverse, Sample* to) {
+            otfs::dft_columns(from, rows, width, inverse, to);
+        };
+        std::vector<Sample> spectrum(size);
+        transform(seen_, false, spectrum.data());
+        std::vector<float> floors(size + kLanes);
+        const float highest = find_floors(spectrum.data(), over_median, floors.data());
         for (size_t step = 0; step < count; ++step) {
-            otfs::dft_columns(filled, rows, width, false, spectrum);
-            write_powers(spectrum, size, powers.data());
-            if (!step) {
-                highest = *std::max_element(powers.begin(), powers.end());
-                for (size_t i = 0; i < width; ++i) {
-                    for (size_t k = 0; k < rows; ++k) column[k] = powers[k * width + i];
-                    floors[i] = over_median * rough_median(column.data(), rows, 32);
-                }
-            }
-            const float least = thresholds[step] * highest;
-            for (size_t k = 0; k < rows; ++k) {
-                float* p = powers.data() + k * width;
-#pragma omp simd
-                for (size_t i = 0; i < width; ++i)
-                    p[i] = (p[i] > least) & (p[i] > floors[i]) ? 1.f : 0.f;
-            }
-            scale(spectrum, powers.data(), size, spectrum);
-            otfs::dft_columns(spectrum, rows, width, true, model);
-            fill_coarsely(model, filled);
+            if (step && !is_steady) transform(filled, false, filled);
+            keep_above(step ? filled : spectrum.data(), floors.data(), thresholds[step] * highest,
+                       model);
+            if (!is_steady) transform(model, true, model);
+            fill(is_steady ? spectrum.data() : seen_, model, filled);
         }
+        if (is_steady) transform(filled, true, filled), transform(model, true, model);
     }
 
 private:
+    // Gives each cell its delay bin's floor, and returns the highest power.
+    float find_floors(const Sample* spectrum, float over_median, float* floors) const {
+        const size_t rows = shape_.rows, width = shape_.width, used = std::min<size_t>(rows, 32);
+        write_powers(spectrum, rows * width, floors);
+        float highest = 0, column[32];
+#pragma omp simd reduction(max : highest)
+        for (size_t i = 0; i < rows * width; ++i)
+            highest = highest > floors[i] ? highest : floors[i];
+        for (size_t i = 0; i < width; ++i) {
+            for (size_t k = 0; k < used; ++k) column[k] = floors[k * rows / used * width + i];
+            floors[i] = over_median * rough_median(column, used, used);
+        }
+        for (size_t k = 1; k < rows; ++k) std::copy_n(floors, width, floors + k * width);
+        return highest;
+    }
+
+    void keep_above(const Sample* spectrum, const float* floors, float least, Sample* kept) const {
+        for (size_t i = 0, size = shape_.rows * shape_.width; i < size; i += kLanes) {
+            const Complexes value = load_some(spectrum + i, size - i);
+            const auto is_kept = power(value) > hn::Max(hn::LoadU(df, floors + i), all(least));
+            store_some(
+                {hn::IfThenElseZero(is_kept, value.re), hn::IfThenElseZero(is_kept, value.im)},
+                size - i, kept + i);
+        }
+    }
+
     Tile holes(size_t first) const { return holes_[trust_.rows > 1 ? first / kLanes : 0]; }
 
     // 1 - trust, with its delays cut to what the coarse grid holds, at that grid's places.
     void note_holes(size_t first, size_t count) const {
         const size_t bins = shape_.bins, coarse = shape_.coarse;
         const Tile hole = holes(first);
-        if (trust_.columns == 1) {
-            float doubts[kLanes] = {};
-            for (size_t i = 0; i < kLanes; ++i)
-                doubts[i] = (1 - *trust_.row(first + std::min(i, count - 1))) / coarse;
-            for (size_t i = 0; i < coarse; ++i) hole.set(i, {hn::LoadU(df, doubts), all(0)});
-            return;
-        }
         RowGroup(0, count, bins).read(trust_.row(first), bins, [&](size_t m, Reals trust) HWY_ATTR {
             tile_.set(m, {all(1) - trust, all(0)});
         });
@@ -148,23 +161,42 @@ private:
         coarse_.to_places(hole);
     }
 
-    void fill_coarsely(const Sample* model, Sample* filled) const {
-        const size_t width = shape_.width, coarse = shape_.coarse;
-        for (const size_t first : doubted_) {
-            const RowGroup group(first, shape_.rows, width);
-            const Tile hole = holes(first);
-            tile_.clear(width, coarse);
-            group.load(model, taps_, tile_);
-            coarse_.to_places(tile_);
-            for (size_t i = 0; i < coarse; ++i) tile_.set(i, scaled(hole[i].re, tile_[i]));
-            coarse_.from_places(tile_.swapped());
-            group.store(tile_, taps_, 1, filled);
-            float* y = reinterpret_cast<float*>(filled + first * width);
-            const float* seen = reinterpret_cast<const float*>(seen_ + first * width);
-            const size_t count = 2 * width * std::min(kLanes, shape_.rows - first);
+    void fill(const Sample* seen, const Sample* model, Sample* filled) const {
+        const size_t width = shape_.width;
+        for (size_t first = 0; first < shape_.rows; first += kLanes) {
+            const size_t at = first * width, count = width * std::min(kLanes, shape_.rows - first);
+            const auto is_set = [](Sample value) { return value != Sample(); };
+            if (!is_doubted_[first / kLanes] ||
+                std::none_of(model + at, model + at + count, is_set)) {
+                std::copy_n(seen + at, count, filled + at);
+                continue;
+            }
+            pass_holes(first, model, filled);
+            float* y = reinterpret_cast<float*>(filled + at);
+            const float* x = reinterpret_cast<const float*>(seen + at);
 #pragma omp simd
-            for (size_t i = 0; i < count; ++i) y[i] += seen[i];
+            for (size_t i = 0; i < 2 * count; ++i) y[i] += x[i];
         }
+    }
+
+    // D ((1 - trust) D^H model), for one group.
+    void pass_holes(size_t first, const Sample* model, Sample* output) const {
+        const size_t width = shape_.width, coarse = shape_.coarse;
+        if (trust_.columns == 1) {
+            for (size_t n = first; n < std::min(first + kLanes, shape_.rows); ++n) {
+                const float doubt = 1 - *trust_.row(n);
+                for (size_t i = n * width; i < (n + 1) * width; ++i) output[i] = doubt * model[i];
+            }
+            return;
+        }
+        const RowGroup group(first, shape_.rows, width);
+        const Tile hole = holes(first);
+        tile_.clear(width, coarse);
+        group.load(model, taps_, tile_);
+        coarse_.to_places(tile_);
+        for (size_t i = 0; i < coarse; ++i) tile_.set(i, scaled(hole[i].re, tile_[i]));
+        coarse_.from_places(tile_.swapped());
+        group.store(tile_, taps_, 1, output);
     }
 
     const Inpainting shape_;
@@ -173,9 +205,9 @@ private:
     const LaneFft fine_, coarse_;
     const Tiles tiles_;
     const Tile tile_;
-    const Tiles holes_;            // for each group, or one if all are alike
-    std::vector<uint32_t> taps_;   // places in a tile
-    std::vector<size_t> doubted_;  // the first row of each such group
+    const Tiles holes_;             // for each group, or one if all are alike
+    std::vector<uint32_t> taps_;    // places in a tile
+    std::vector<bool> is_doubted_;  // for each group
 };
 
 void inpaint(const Inpainting& shape, const Sample* seen, const Factors& trust,

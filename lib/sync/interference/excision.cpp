@@ -101,11 +101,15 @@ public:
         for (size_t lane = 0; lane < kLanes; ++lane) is_loud[lane] = counts[lane] > reach;
     }
 
-    // Finds what stands out of each block, for `subtract`.
+    // Finds what stands out of each block, for `subtract` and `note`.
     void isolate() {
         find_losses();
-        for (size_t i = 0; i < length_; ++i)
-            spectrum_.set(ascending_[i], scaled(losses_[i], spectrum_[ascending_[i]]));
+        const Complexes zero{all(0), all(0)};
+        for (size_t i = 0; i < length_; ++i) {
+            const uint32_t place = ascending_[i];
+            spectrum_.set(
+                place, i - first_ < last_ - first_ ? scaled(losses_[i], spectrum_[place]) : zero);
+        }
         fft_.from_places(spectrum_.swapped());
         RowGroup(0, kLanes, length_).store(spectrum_, in_order_, 1, rows_.data());
     }
@@ -124,17 +128,26 @@ public:
 
     // Puts each block's losses and powers in a row, for `note`; `subtract` must be done.
     void tabulate() {
-        for (size_t i = 0; i < length_; ++i) spectrum_.set(i, {losses_[i], powers_[i]});
-        RowGroup(0, kLanes, length_).store(spectrum_, in_order_, 1, rows_.data());
+        float* rows = rows_.floats();
+        for (size_t first = first_; first < last_; first += kLanes) {
+            for (size_t part = 0; part < 2; ++part) {
+                Reals square[kLanes];
+                for (size_t i = 0; i < kLanes; ++i)
+                    square[i] = (part ? powers_ : losses_)[first + i];
+                transpose(square);
+                for (size_t lane = 0; lane < kLanes; ++lane)
+                    hn::StoreU(square[lane], df, rows + (2 * lane + part) * length_ + first);
+            }
+        }
     }
 
     void note(size_t lane, size_t index, const ExcisionRecord& record) const {
-        const float* pairs = rows_.floats() + 2 * lane * length_;
+        const float *losses = rows_.floats() + 2 * lane * length_, *powers = losses + length_;
         const float scale = length_ / 2 * 8.f / 3;  // a hop's samples, over Hann's mean square
         float total = 0, *energies = record.bin_energies;
 #pragma omp simd reduction(+ : total)
-        for (size_t i = 0; i < length_; ++i) {
-            const float energy = pairs[2 * i] * pairs[2 * i + 1] * scale;
+        for (size_t i = first_; i < last_; ++i) {
+            const float energy = losses[i] * powers[i] * scale;
             energies[i] += energy;
             total += energy;
         }
@@ -150,7 +163,7 @@ public:
                 (record.symbol_len - record.prefix_len);
             float* lost = record.lost + n * length_;
 #pragma omp simd
-            for (size_t i = 0; i < length_; ++i) lost[i] += share * pairs[2 * i];
+            for (size_t i = first_; i < last_; ++i) lost[i] += share * losses[i];
         }
     }
 
@@ -193,42 +206,67 @@ private:
         constexpr size_t kMost = 64;
         const size_t count = 2 * settings_.reach, used = std::min(count, kMost);
         const Levels band = groups_.from(length_ / kGroupBins / 2 - settings_.reach);
-        Reals some[kMost], median = all(INFINITY);
-        for (size_t i = 0; i < used; ++i) some[i] = band[i * count / used];
+        Reals lowest[kMost / 2 + 1];  // in ascending order
         for (size_t i = 0; i < used; ++i) {
-            Reals rank = all(0);
-            for (size_t k = 0; k < used; ++k) rank += IfThenElseZero(some[k] <= some[i], all(1));
-            median = IfThenElse(rank > all(used / 2), Min(median, some[i]), median);
+            Reals value = band[used == count ? i : i * count / used];
+            for (size_t k = 0; k < std::min(i, used / 2 + 1); ++k) {
+                const Reals lower = Min(lowest[k], value);
+                value = Max(lowest[k], value), lowest[k] = lower;
+            }
+            if (i <= used / 2) lowest[i] = value;
         }
-        return median / all(kGroupBins);
+        return lowest[used / 2] / all(kGroupBins);
+    }
+
+    // The bins from the first group to the last that may hold a peak: five bins lie in two groups.
+    std::pair<ptrdiff_t, ptrdiff_t> suspects(Reals least) const {
+        const ptrdiff_t groups = length_ / kGroupBins, centre = groups / 2;
+        ptrdiff_t first = groups, last = 0;
+        for (ptrdiff_t i = 0; i < groups; ++i) {
+            const bool is_discounted = i + 2 >= centre && i <= centre;
+            const Reals pair = groups_[i] + groups_[i + 1 < groups ? i + 1 : 0];
+            Reals dc = all(0);
+            for (ptrdiff_t k = -1; is_discounted && k <= 1; ++k) dc += powers_[length_ / 2 + k];
+            if (AllFalse(df, (pair + dc) * all(1.001f) > least)) continue;
+            first = std::min(first, i + 1 < groups ? i : 0), last = std::min(i + 2, groups);
+        }
+        return {std::min(first, last) * kGroupBins, last * kGroupBins};
     }
 
     // 1 - gain. A run is marked from its peak upwards on one sweep, and downwards on the next.
-    void find_losses() const {
+    // Both cover little more than the runs, since neighbouring blocks mostly share a few bins.
+    void find_losses() {
         const ptrdiff_t length = length_, guard = length / 2 - settings_.reach * kGroupBins;
         const Levels powers = powers_, losses = losses_, peaks = peaks_;
         for (const ptrdiff_t i : {0, 1})
             powers.set(i - 2, powers[length + i - 2]), powers.set(length + i, powers[i]);
+        const auto five_bins = [powers](ptrdiff_t i) HWY_ATTR {
+            return powers[i - 2] + powers[i - 1] + powers[i] + powers[i + 1] + powers[i + 2];
+        };
         const Reals median = band_median() * all(5), floor = median * all(kRunFloor);  // of 5 bins
         const Reals least = Max(median * all(settings_.trigger), floor);
         const auto is_loud_outside = LoadU(df, is_loud_outside_) > all(0);
+        auto [first, last] = suspects(least);
+        if (!AllFalse(df, is_loud_outside)) first = 0, last = length;
         auto is_in_run = FirstN(df, 0);
-        for (ptrdiff_t i = 0; i < length; ++i) {
-            const Reals sum =
-                powers[i - 2] + powers[i - 1] + powers[i] + powers[i + 1] + powers[i + 2];
+        ptrdiff_t i = first;
+        for (; i < length && (i < last || i % kLanes || !AllFalse(df, is_in_run)); ++i) {
+            const Reals sum = five_bins(i);
             is_in_run = And(Or(is_in_run, sum > least), sum > floor);
             losses.set(i, sum);
             peaks.set(i, IfThenElseZero(is_in_run, sum));
         }
-        is_in_run = FirstN(df, 0);
-        for (ptrdiff_t i = length; i--;) {
-            const Reals sum = losses[i];
-            is_in_run = And(Or(is_in_run, peaks[i] > all(0)), sum > floor);
+        last_ = i, is_in_run = FirstN(df, 0);
+        while (i > 0 && (i > first || i % kLanes || !AllFalse(df, is_in_run))) {
+            const Reals sum = --i < first ? five_bins(i) : losses[i];
+            if (i >= first) is_in_run = Or(is_in_run, peaks[i] > all(0));
+            is_in_run = And(is_in_run, sum > floor);
             const bool is_outside = i < guard || i >= length - guard;
             const auto is_cut =
                 is_outside ? Or(is_in_run, And(is_loud_outside, sum > floor)) : is_in_run;
             losses.set(i, IfThenElseZero(is_cut, all(1) - median / sum));
         }
+        first_ = i;
     }
 
     const Excision settings_;
@@ -241,6 +279,7 @@ private:
     const FftBuffer rows_;
     std::vector<uint32_t> in_order_, ascending_;  // places in a tile
     float is_loud_outside_[kLanes] = {};
+    size_t first_ = 0, last_ = 0;  // whole vectors of bins, beyond which no lane has a loss
 };
 
 size_t excise(const Excision& settings, const Excerpt& input, Sample* output,

@@ -24,24 +24,39 @@ Standing::Peaks find_peaks(const float* values, size_t count, size_t distance) {
     for (size_t i = 0; i < count; ++i) highest = highest > values[i] ? highest : values[i];
     for (size_t i = 0; distance && i < count; ++i) {
         if (values[i] <= median) continue;
-        const float beside = std::max(values[(i + count - distance % count) % count],
-                                      values[(i + distance) % count]);
+        const float beside = i >= distance && i + distance < count
+                                 ? std::max(values[i - distance], values[i + distance])
+                                 : std::max(values[(i + count - distance % count) % count],
+                                            values[(i + distance) % count]);
         spike = std::max(spike, values[i] / std::max(beside, median));
     }
     return {highest / median, spike};
 }
 
+// `energies` needs room for whole vectors.
+void write_chunk_energies(const Sample* samples, size_t chunks, float* energies) {
+    static_assert(2 * kChunkLen % kLanes == 0);
+    for (size_t first = 0; first < chunks; first += kLanes) {
+        Reals squares[kLanes];
+        for (size_t lane = 0; lane < kLanes; ++lane) {
+            squares[lane] = all(0);
+            if (first + lane >= chunks) continue;
+            const float* parts =
+                reinterpret_cast<const float*>(samples + (first + lane) * kChunkLen);
+            for (size_t i = 0; i < 2 * kChunkLen; i += kLanes) {
+                const Reals value = hn::LoadU(df, parts + i);
+                squares[lane] = hn::MulAdd(value, value, squares[lane]);
+            }
+        }
+        hn::StoreU(sum_each(squares), df, energies + first);
+    }
+}
+
 void blank_bursts(Sample* samples, size_t count, float trigger, const Suspects& suspects,
                   float* powers, float* gains) {
-    constexpr size_t kBatch = 64;
     const size_t chunks = count / kChunkLen;
-    std::vector<float> sums(chunks + 2);
-    float squares[kBatch * kChunkLen], spare[6 * kBatch];
-    for (size_t first = 0; first < chunks; first += kBatch) {
-        const size_t batch = std::min(kBatch, chunks - first);
-        write_powers(samples + first * kChunkLen, batch * kChunkLen, squares);
-        add_eights(squares, batch, spare, sums.data() + 1 + first);
-    }
+    std::vector<float> sums(chunks + 2 + kLanes);
+    write_chunk_energies(samples, chunks, sums.data() + 1);
     float highest = 0;
 #pragma omp simd reduction(max : highest)
     for (size_t i = 0; i < chunks; ++i) {
@@ -68,18 +83,21 @@ Standing region_powers(const Sample* cells, size_t rows, size_t columns, float* 
     std::fill_n(by_column, columns, 0.f);
     std::vector<float> strip(columns);
     float* sums = strip.data();
+    const size_t whole = columns - columns % kLanes;
     for (size_t first = 0; first < rows; first += kTileSymbols) {
         const size_t height = std::min(kTileSymbols, rows - first);
         std::fill_n(sums, columns, 0.f);
         for (size_t row = first; row < first + height; ++row) {
-            const float* z = reinterpret_cast<const float*>(cells + row * columns);
-            float total = 0;
-#pragma omp simd reduction(+ : total)
-            for (size_t m = 0; m < columns; ++m) {
-                const float power = z[2 * m] * z[2 * m] + z[2 * m + 1] * z[2 * m + 1];
-                sums[m] += power;
-                total += power;
+            const Sample* z = cells + row * columns;
+            Reals totals = all(0);
+            for (size_t m = 0; m < whole; m += kLanes) {
+                const Reals value = power(load_some(z + m, kLanes));
+                hn::StoreU(hn::LoadU(df, sums + m) + value, df, sums + m);
+                totals += value;
             }
+            float total = hn::GetLane(hn::SumOfLanes(df, totals));
+            for (size_t m = whole; m < columns; ++m)
+                sums[m] += power_of(z[m]), total += power_of(z[m]);
             means[row] = total / columns;
         }
         const float share = 1.f / rows;

@@ -7,39 +7,38 @@
 #define OTFS_POWERS_INL_H
 #endif
 
+#include "gr_otfs_dse/common/statistics.h"
+#include "waveform/lanes-inl.h"
+
 HWY_BEFORE_NAMESPACE();
 namespace otfs::HWY_NAMESPACE {
 
 constexpr float kRunFloor = 2;  // of the median
 
-inline void write_powers(const Sample* samples, size_t count, float* HWY_RESTRICT powers) {
-    const float* HWY_RESTRICT z = reinterpret_cast<const float*>(samples);
-#pragma omp simd
-    for (size_t i = 0; i < count; ++i)
-        powers[i] = z[2 * i] * z[2 * i] + z[2 * i + 1] * z[2 * i + 1];
+inline void write_powers(const Sample* samples, size_t count, float* powers) {
+    size_t i = 0;
+    for (; i + kLanes <= count; i += kLanes)
+        hn::StoreU(power(load_some(samples + i, kLanes)), df, powers + i);
+    for (; i < count; ++i) powers[i] = power_of(samples[i]);
 }
 
+// Only the factors are shuffled: each goes to a real part and to an imaginary one.
 inline void scale(const Sample* input, const float* factors, size_t count, Sample* output) {
+    size_t i = 0;
+#if HWY_TARGET == HWY_AVX2
     const float* x = reinterpret_cast<const float*>(input);
     float* y = reinterpret_cast<float*>(output);
-#pragma omp simd
-    for (size_t i = 0; i < count; ++i) {
-        y[2 * i] = x[2 * i] * factors[i];
-        y[2 * i + 1] = x[2 * i + 1] * factors[i];
+    for (; i + kLanes / 2 <= count; i += kLanes / 2) {
+        const Reals four = hn::LoadDup128(df, factors + i);
+        const Reals pairs = hn::ConcatUpperLower(df, hn::InterleaveUpper(df, four, four),
+                                                 hn::InterleaveLower(df, four, four));
+        hn::StoreU(hn::LoadU(df, x + 2 * i) * pairs, df, y + 2 * i);
     }
-}
-
-inline void add_pairs(const float* HWY_RESTRICT values, size_t pairs, float* HWY_RESTRICT sums) {
-#pragma omp simd
-    for (size_t i = 0; i < pairs; ++i) sums[i] = values[2 * i] + values[2 * i + 1];
-}
-
-// Sums of 8 neighbours, by halving: each step fills whole vectors. `spare` is [6 groups].
-inline void add_eights(const float* values, size_t groups, float* spare, float* sums) {
-    static_assert(kGroupBins == 8 && kChunkLen == 8);
-    add_pairs(values, 4 * groups, spare);
-    add_pairs(spare, 2 * groups, spare + 4 * groups);
-    add_pairs(spare + 4 * groups, groups, sums);
+#endif
+    for (; i + kLanes <= count; i += kLanes)
+        store_some(scaled(hn::LoadU(df, factors + i), load_some(input + i, kLanes)), kLanes,
+                   output + i);
+    for (; i < count; ++i) output[i] = input[i] * factors[i];
 }
 
 // The median of at most `most` values, evenly spread: the least that more than half do not exceed.
@@ -66,11 +65,9 @@ inline float rough_median(const float* values, size_t count, size_t most) {
 // Grows each peak above `peak` into its run. `gains` are 1 beforehand.
 inline void turn_down_runs(const float* powers, size_t count, float median, float peak,
                            float* gains) {
-    const hwy::HWY_NAMESPACE::ScalableTag<float> tag;
     const float floor = kRunFloor * median, least = std::max(peak, floor);
     for (size_t i = 0; i < count; ++i) {
-        while (i + Lanes(tag) < count && AllFalse(tag, LoadU(tag, powers + i) > Set(tag, least)))
-            i += Lanes(tag);
+        while (i + kLanes < count && AllFalse(df, LoadU(df, powers + i) > all(least))) i += kLanes;
         if (!(powers[i] > least)) continue;
         while (i > 0 && powers[i - 1] > floor) --i;
         for (; i < count && powers[i] > floor; ++i) gains[i] = median / powers[i];

@@ -58,7 +58,7 @@ RoundResult TurboDecoder::round(const Evidence& evidence, const RoundSettings& s
     return result;
 }
 
-bool TurboDecoder::decode(size_t word, const int8_t* soft, const ldpc::Effort& effort,
+bool TurboDecoder::decode(size_t word, const int8_t* soft, ldpc::Effort effort,
                           RoundResult& result) {
     uint8_t* bytes = &info[word * info_bytes_];
     if (!code_) {
@@ -77,6 +77,7 @@ bool TurboDecoder::decode(size_t word, const int8_t* soft, const ldpc::Effort& e
         decoder->load(soft);
     }
     int32_t iterations = 0;
+    effort.core_suffices = true;
     ok[word] = decoder->iterate(effort, iterations);
     result.iterations += iterations;
     decoder->read_info(bytes);

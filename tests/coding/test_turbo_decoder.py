@@ -52,13 +52,28 @@ def test_the_posterior_is_its_equation(modulation, coded, instruction_set):
 def test_single_iterations_add_up_because_the_messages_are_kept(instruction_set):
     words, info, frame, noise = sent("16qam")
     evidence, decoder = seen(frame, noise, 0.17), words.turbo_decoder(CELLS, 3)
-    at_once = words.decode(words.soft_bits(evidence, 0.17, GAIN))
-    assert at_once.ok.all()
-    assert at_once.iterations.min() > 2
+    at_once = words.turbo_decoder(CELLS, 3).round(evidence, GAIN, 0.17, FULL, None)
+    assert not at_once.failed
+    assert at_once.iterations > 2 * 3
     one = native.RoundSettings(1)
     spent = sum(decoder.round(evidence, GAIN, 0.17, one, None).iterations for _ in range(40))
-    assert spent == at_once.iterations.sum()
+    assert spent == at_once.iterations
     np.testing.assert_array_equal(decoder.info, info)
+
+
+@pytest.mark.parametrize("variance", [0.05, 0.12, 0.17, 0.2, 0.22, 0.25])
+def test_stopping_at_the_core_checks_saves_iterations_and_changes_no_verdict(variance):
+    words, info, frame, _ = sent("16qam")
+    saved = 0
+    for seed in range(30):
+        evidence = seen(frame, gaussian(np.random.default_rng(seed), CELLS), variance)
+        decoder = words.turbo_decoder(CELLS, 3)
+        result = decoder.round(evidence, GAIN, variance, FULL, None)
+        by_all_checks = words.decode(words.soft_bits(evidence, variance, GAIN))
+        assert (decoder.ok >= by_all_checks.ok).all()
+        np.testing.assert_array_equal(decoder.info[decoder.ok], info[decoder.ok])
+        saved += by_all_checks.iterations.sum() - result.iterations
+    assert saved > 0 or not by_all_checks.ok.any()
 
 
 def test_better_evidence_finishes_a_codeword_and_a_decoded_one_is_left_alone(instruction_set):

@@ -46,6 +46,7 @@ struct Code {
     int info_columns;
     std::vector<Row> rows;
     std::vector<Row> layers;  // The rows in decoding order, without columns of filler bits.
+    std::vector<Row> core;    // Those of the layers that come from the core's rows.
     std::vector<Run> runs;    // One turn of the circular buffer; longer codewords repeat it.
     int distinct_bits = 0;    // The bits in `runs`.
 };
@@ -59,6 +60,9 @@ struct Effort {
     bool abandon_stalled;
     // Pause a codeword whose checks gain less than this share of their confidence in an iteration.
     float least_progress = 0;
+    // Stop once the core's checks hold. The other rows' parity bits follow from the core's bits,
+    // and putting those right as well takes about one more iteration.
+    bool core_suffices = false;
 };
 
 struct Decoded {

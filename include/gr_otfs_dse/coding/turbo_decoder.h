@@ -50,7 +50,7 @@ public:
 
 private:
     CodewordCells cells_of(size_t word) const;
-    bool decode(size_t word, const int8_t* soft, const ldpc::Effort& effort, RoundResult& result);
+    bool decode(size_t word, const int8_t* soft, ldpc::Effort effort, RoundResult& result);
     void write_decoded(Sample* posterior);
 
     const ldpc::Code* code_;

@@ -55,9 +55,10 @@ bool Decoder::iterate(const Effort& effort, int32_t& iterations) {
             ++halvings_;
             start();
         }
-        steering_.observe(update_layers(code_, steering_.rule(), beliefs_));
+        const auto tally = update_layers(code_, steering_.rule(), effort.core_suffices, beliefs_);
         ++iterations;
-        if (is_codeword(code_, beliefs_)) return true;
+        if (!tally) return true;
+        steering_.observe(*tally);
         if (effort.abandon_stalled && steering_.stalled()) break;
         if (steering_.slower_than(effort.least_progress)) break;
     }

@@ -133,33 +133,81 @@ HWY_INLINE void update_beliefs(const CheckMessages& checks, int8_t* const* colum
     }
 }
 
-HWY_INLINE void tally_checks(const Rule& rule, const CheckMessages& checks, int count,
-                             Tally& tally) {
-    const int8_t* messages = checks.to_others;
-    alignas(kMaxLanes) int8_t scale_errors[kMaxLifting];
-    for (int first = 0; first < count; first += kLanes) {
-        const Soft message = hn::Load(ds, messages + first);
-        const Soft weight = hn::BitCast(ds, look_up(rule.weight, magnitude(message)));
-        const Soft expected = hn::BitCast(ds, look_up(rule.expected, magnitude(message)));
-        hn::Store(hn::Sub(with_sign(weight, message), expected), ds, scale_errors + first);
+// Sums of bytes, kept in 64-bit lanes. Signed ones are made positive by adding 128.
+class Tallies {
+public:
+    HWY_INLINE Tallies() : failed_(hn::Zero(wide_)), passed_(failed_), errors_(failed_) {}
+
+    HWY_INLINE void add(const Rule& rule, const int8_t* messages, int count) {
+        for (int first = 0; first < count; first += kLanes, lanes_ += kLanes) {
+            Soft message = hn::Load(ds, messages + first);
+            if (count - first < kLanes)
+                message = hn::IfThenElseZero(hn::FirstN(ds, count - first), message);
+            const Magnitude size = magnitude(message);
+            const Soft error =
+                hn::Sub(with_sign(hn::BitCast(ds, look_up(rule.weight, size)), message),
+                        hn::BitCast(ds, look_up(rule.expected, size)));
+            const Magnitude passed = hn::BitCast(du, hn::Max(message, hn::Zero(ds)));
+            passed_ += hn::SumsOf8(passed);
+            failed_ += hn::SumsOf8(hn::Sub(size, passed));
+            errors_ += hn::SumsOf8(hn::Xor(hn::BitCast(du, error), hn::Set(du, 128)));
+        }
     }
-    int16_t failed_confidence = 0, confidence = 0, scale_error = 0;
-    for (int i = 0; i < count; ++i) {
-        failed_confidence -= std::min<int8_t>(messages[i], 0);
-        confidence += messages[i];
-        scale_error += scale_errors[i];
+
+    HWY_INLINE Tally total() const {
+        return {sum(failed_), sum(passed_) - sum(failed_), sum(errors_) - 128 * lanes_};
     }
-    tally.failed_confidence += failed_confidence;
-    tally.confidence += confidence;
-    tally.scale_error += scale_error;
+
+private:
+    using Wide = hn::CappedTag<uint64_t, kMaxLanes / 8>;
+    static constexpr Wide wide_{};
+    static HWY_INLINE int64_t sum(hn::Vec<Wide> parts) {
+        return hn::GetLane(hn::SumOfLanes(wide_, parts));
+    }
+
+    hn::Vec<Wide> failed_, passed_, errors_;
+    int64_t lanes_ = 0;
+};
+
+bool holds(const Row& layer, const Beliefs& beliefs) {
+    const int8_t* sources[kMaxDegree];
+    const size_t degree = layer.size();
+    for (size_t edge = 0; edge < degree; ++edge) sources[edge] = beliefs.shifted(layer[edge]);
+    for (int first = 0; first < beliefs.lifting; first += kStrands * kLanes) {
+        Soft parity[kStrands], failed = hn::Zero(ds);
+        for (Soft& strand : parity) strand = hn::Zero(ds);
+        for (size_t edge = 0; edge < degree; ++edge) {
+            for (int strand = 0; strand < kStrands; ++strand) {
+                const Soft belief = hn::LoadU(ds, sources[edge] + first + strand * kLanes);
+                parity[strand] = hn::Xor(parity[strand], belief);
+            }
+        }
+        for (const Soft& strand : parity) failed = hn::Or(failed, strand);
+        if (!hn::AllFalse(ds, hn::Lt(failed, hn::Zero(ds)))) return false;
+    }
+    return true;
+}
+
+// Whether the first `columns` are decided, and satisfy these of their `layers`.
+bool satisfies(const std::vector<Row>& layers, int columns, const Beliefs& beliefs) {
+    for (const Row& layer : layers) {
+        if (!holds(layer, beliefs)) return false;
+    }
+    for (int column = 0; column < columns; ++column) {
+        if (std::memchr(beliefs.column(column), 0, beliefs.lifting)) return false;
+    }
+    return true;
 }
 
 // The rule is a copy, so that the compiler knows that no store changes it.
-Tally update_layers(const Code& code, const Rule rule, Beliefs& beliefs) {
+std::optional<Tally> update_layers(const Code& code, const Rule rule, bool core_suffices,
+                                   Beliefs& beliefs) {
+    constexpr int kEdgesPerTest = 16;  // testing the core then takes 2% of the time
     constexpr int kStep = kStrands * kLanes;
     const int lifting = code.lifting;
     int8_t* messages = beliefs.messages.get();
-    Tally tally;
+    Tallies tallies;
+    int untested = 0;
     CheckMessages checks;
     alignas(kMaxLanes) int8_t seen[kMaxDegree * kMaxLifting];
     const int8_t* sources[kMaxDegree];
@@ -181,9 +229,14 @@ Tally update_layers(const Code& code, const Rule rule, Beliefs& beliefs) {
                            messages + first * degree);
         }
         messages += degree * beliefs.width;
-        tally_checks(rule, checks, lifting, tally);
+        tallies.add(rule, checks.to_others, lifting);
+        if (core_suffices && (untested += degree) >= kEdgesPerTest) {
+            if (satisfies(code.core, code.info_columns + kCoreRows, beliefs)) return std::nullopt;
+            untested = 0;
+        }
     }
-    return tally;
+    if (satisfies(code.layers, code.columns(), beliefs)) return std::nullopt;
+    return tallies.total();
 }
 
 void apply_input(const Code& code, const int8_t* input, int8_t* applied, Beliefs& beliefs) {
@@ -222,32 +275,6 @@ void limit_soft_bits(const int8_t* values, int count, int8_t limit, int8_t* limi
     }
 }
 
-bool is_codeword(const Code& code, const Beliefs& beliefs) {
-    const Soft zero = hn::Zero(ds);
-    const int8_t* sources[kMaxDegree];
-    for (const Row& layer : code.layers) {
-        const size_t degree = layer.size();
-        for (size_t edge = 0; edge < degree; ++edge) sources[edge] = beliefs.shifted(layer[edge]);
-        Soft failed = zero;
-        for (int first = 0; first < code.lifting; first += kStrands * kLanes) {
-            Soft parity[kStrands];
-            for (Soft& strand : parity) strand = zero;
-            for (size_t edge = 0; edge < degree; ++edge) {
-                for (int strand = 0; strand < kStrands; ++strand) {
-                    const Soft belief = hn::LoadU(ds, sources[edge] + first + strand * kLanes);
-                    parity[strand] = hn::Xor(parity[strand], belief);
-                }
-            }
-            for (const Soft& strand : parity) failed = hn::Or(failed, strand);
-        }
-        if (!hn::AllFalse(ds, hn::Lt(failed, zero))) return false;
-    }
-    for (int column = 0; column < code.columns(); ++column) {
-        if (std::memchr(beliefs.column(column), 0, code.lifting)) return false;
-    }
-    return true;
-}
-
 }  // namespace otfs::ldpc::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -255,7 +282,6 @@ HWY_AFTER_NAMESPACE();
 namespace otfs::ldpc {
 
 HWY_EXPORT(update_layers);
-HWY_EXPORT(is_codeword);
 HWY_EXPORT(apply_input);
 HWY_EXPORT(limit_soft_bits);
 
@@ -267,12 +293,9 @@ void limit_soft_bits(const int8_t* values, int count, int8_t limit, int8_t* limi
     HWY_DYNAMIC_DISPATCH(limit_soft_bits)(values, count, limit, limited);
 }
 
-Tally update_layers(const Code& code, const Rule& rule, Beliefs& beliefs) {
-    return HWY_DYNAMIC_DISPATCH(update_layers)(code, rule, beliefs);
-}
-
-bool is_codeword(const Code& code, const Beliefs& beliefs) {
-    return HWY_DYNAMIC_DISPATCH(is_codeword)(code, beliefs);
+std::optional<Tally> update_layers(const Code& code, const Rule& rule, bool core_suffices,
+                                   Beliefs& beliefs) {
+    return HWY_DYNAMIC_DISPATCH(update_layers)(code, rule, core_suffices, beliefs);
 }
 
 }  // namespace otfs::ldpc

@@ -3,6 +3,8 @@
 
 #include <hwy/aligned_allocator.h>
 
+#include <optional>
+
 #include "gr_otfs_dse/coding/ldpc.h"
 #include "coding/ldpc/steering.h"
 
@@ -37,10 +39,9 @@ void apply_input(const Code& code, const int8_t* input, int8_t* applied, Beliefs
 
 void limit_soft_bits(const int8_t* values, int count, int8_t limit, int8_t* limited);
 
-// One iteration over all layers.
-Tally update_layers(const Code& code, const Rule& rule, Beliefs& beliefs);
-
-// Whether every bit is decided and every check holds.
-bool is_codeword(const Code& code, const Beliefs& beliefs);
+// One iteration over all layers. It has no tally if it finds a codeword: every bit is decided and
+// every check holds. With `core_suffices` it ends as soon as that is true of the core.
+std::optional<Tally> update_layers(const Code& code, const Rule& rule, bool core_suffices,
+                                   Beliefs& beliefs);
 
 }  // namespace otfs::ldpc

@@ -50,6 +50,16 @@ HWY_INLINE void butterfly(Complexes (&x)[5]) {
     x[0] = plus(x[0], plus(sum1, sum2));
 }
 
+// As 2 x 3 with no twiddles between them (Good, 1958).
+HWY_INLINE void butterfly(Complexes (&x)[6]) {
+    Complexes even[3] = {plus(x[0], x[3]), plus(x[2], x[5]), plus(x[4], x[1])};
+    Complexes odd[3] = {minus(x[0], x[3]), minus(x[2], x[5]), minus(x[4], x[1])};
+    butterfly(even);
+    butterfly(odd);
+    x[0] = even[0], x[4] = even[1], x[2] = even[2];
+    x[3] = odd[0], x[1] = odd[1], x[5] = odd[2];
+}
+
 HWY_INLINE void butterfly(Complexes (&x)[8]) {
     Complexes even[4] = {x[0], x[2], x[4], x[6]}, odd[4] = {x[1], x[3], x[5], x[7]};
     butterfly(even);
@@ -124,6 +134,7 @@ private:
     template <bool kInTime>
     static void run(const LanePlan::Stage& stage, Tile tile, size_t points) {
         if (stage.radix == 8) return run_stage<8, kInTime>(stage, tile, points);
+        if (stage.radix == 6) return run_stage<6, kInTime>(stage, tile, points);
         if (stage.radix == 5) return run_stage<5, kInTime>(stage, tile, points);
         if (stage.radix == 4) return run_stage<4, kInTime>(stage, tile, points);
         if (stage.radix == 3) return run_stage<3, kInTime>(stage, tile, points);

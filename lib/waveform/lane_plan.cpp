@@ -8,6 +8,10 @@ namespace {
 
 std::vector<size_t> radices_of(size_t length) {
     std::vector<size_t> radices;
+    size_t twos = 0;
+    while (length && !(length >> twos & 1)) ++twos;
+    // A 2 that the eights leave over would cost a stage of its own.
+    if (twos % 3 == 1 && length % 3 == 0) radices.push_back(6), length /= 6;
     for (const size_t radix : {5, 3, 8, 4, 2}) {
         // 16 is cheaper as 4 x 4 than as 8 x 2.
         for (; length % radix == 0 && !(radix == 8 && length == 16); length /= radix) {

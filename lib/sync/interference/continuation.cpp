@@ -85,14 +85,15 @@ public:
           holes_(trust.rows > 1 ? (shape.rows + kLanes - 1) / kLanes : 1, shape.coarse),
           taps_(shape.width) {
         std::iota(taps_.begin(), taps_.end(), 0);
+        std::vector<size_t> holed;  // the first row of each group that needs `note_holes`
         for (size_t first = 0; first < shape.rows; first += kLanes) {
             const size_t count = std::min(trust.rows, std::min(kLanes, shape.rows - first));
-            const float* own = trust.row(first);
-            is_doubted_.push_back(
-                std::any_of(own, own + count * trust.columns, [](float t) { return t != 1; }));
+            is_doubted_.push_back(otfs::mean_of(trust.row(first), count * trust.columns) != 1);
             if (is_doubted_.back() && trust.columns > 1 && (trust.rows > 1 || !first))
-                note_holes(first, count);
+                holed.push_back(first);
         }
+        for (size_t i = 0; i < holed.size(); i += 2)
+            note_holes(holed[i], holed[std::min(i + 1, holed.size() - 1)]);
     }
 
     // Holes that all rows share commute with F, so the steps then stay among the Doppler bins.
@@ -146,19 +147,26 @@ private:
 
     Tile holes(size_t first) const { return holes_[trust_.rows > 1 ? first / kLanes : 0]; }
 
-    // 1 - trust, with its delays cut to what the coarse grid holds, at that grid's places.
-    void note_holes(size_t first, size_t count) const {
+    // 1 - trust, with its delays cut to what the coarse grid holds, at that grid's places. It is
+    // real, so two groups share the transforms.
+    void note_holes(size_t first, size_t second) const {
         const size_t bins = shape_.bins, coarse = shape_.coarse;
-        const Tile hole = holes(first);
-        RowGroup(0, count, bins).read(trust_.row(first), bins, [&](size_t m, Reals trust) HWY_ATTR {
-            tile_.set(m, {all(1) - trust, all(0)});
-        });
+        for (const auto& [row, part] : {std::pair(first, tile_.re), std::pair(second, tile_.im)}) {
+            RowGroup(row, trust_.rows, bins)
+                .read(trust_.values, bins, [part = part](size_t m, Reals trust) HWY_ATTR {
+                    hn::Store(all(1) - trust, df, part + m * Tile::kStep);
+                });
+        }
         fine_.to_places(tile_.swapped());
+        const Tile hole = holes(first), other = holes(second);
+        const auto at = [&](size_t delay) HWY_ATTR { return tile_[fine_.plan.places[delay]]; };
         for (size_t i = 0; i < coarse; ++i) {
-            const size_t delay = i < (coarse + 1) / 2 ? i : i + bins - coarse;
-            hole.set(i, scaled(all(1.f / (bins * coarse)), tile_[fine_.plan.places[delay]]));
+            const Complexes late = at(2 * i <= coarse ? i : i + bins - coarse),
+                            early = at(2 * i < coarse ? i : i + bins - coarse);
+            hole.set(i, scaled(all(0.5f / (bins * coarse)), plus(late, early)));
         }
         coarse_.to_places(hole);
+        for (size_t i = 0; second != first && i < coarse; ++i) other.swapped().set(i, hole[i]);
     }
 
     void fill(const Sample* seen, const Sample* model, Sample* filled) const {

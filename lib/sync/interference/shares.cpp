@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <vector>
 
 #include "gr_otfs_dse/common/targets.h"
 #undef HWY_TARGET_INCLUDE
@@ -24,9 +25,16 @@ HWY_INLINE void in_vectors(size_t count, Visit visit) {
 }
 
 double mean_of(const float* values, size_t count) {
+    constexpr size_t kVectors = 16;  // summed in single precision, which is exact for ones
     double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (size_t i = 0; i < count; ++i) sum += values[i];
+    size_t i = 0;
+    for (; i + kVectors * kLanes <= count; i += kVectors * kLanes) {
+        Reals parts[2] = {all(0), all(0)};
+        for (size_t k = 0; k < kVectors; ++k)
+            parts[k % 2] += hn::LoadU(df, values + i + k * kLanes);
+        sum += hn::GetLane(hn::SumOfLanes(df, parts[0] + parts[1]));
+    }
+    for (; i < count; ++i) sum += values[i];
     return sum / count;
 }
 
@@ -46,12 +54,26 @@ void scale_cells(const Sample* cells, size_t rows, size_t columns, const Factors
 
 void apply_losses(const Factors& kept, const Factors& lost, const int32_t* nearest, size_t columns,
                   float* output) {
+    constexpr size_t kRun = 32;  // of columns: most runs have lost nothing
+    std::vector<std::pair<int32_t, int32_t>> reaches;
+    for (size_t m = 0; m < columns; m += kRun) {
+        const auto [low, high] =
+            std::minmax_element(nearest + m, nearest + std::min(m + kRun, columns));
+        reaches.emplace_back(*low, *high + 1);
+    }
     for (size_t n = 0; n < lost.rows; ++n, output += columns) {
         const float *before = kept.row(n), *losses = lost.row(n);
         if (kept.columns > 1) std::copy_n(before, columns, output);
         if (kept.columns == 1) std::fill_n(output, columns, *before);
-        if (mean_of(losses, lost.columns) == 0) continue;
-        for (size_t m = 0; m < columns; ++m) output[m] *= 1 - losses[nearest[m]];
+        for (size_t first = 0; first < columns; first += kRun) {
+            const auto [low, high] = reaches[first / kRun];
+            bool is_any = false;
+            in_vectors(high - low, [&, from = losses + low](auto tag, size_t i) {
+                is_any |= !hn::AllTrue(tag, hn::LoadU(tag, from + i) == hn::Zero(tag));
+            });
+            for (size_t m = first; is_any && m < std::min(first + kRun, columns); ++m)
+                output[m] *= 1 - losses[nearest[m]];
+        }
     }
 }
 
@@ -68,6 +90,7 @@ float invert_shares(const float* kept, size_t count, float least, float* left, f
 void relative_precision(const float* useful, size_t count, float noise, bool root, float* output) {
     in_vectors(count, [&](auto tag, size_t i) {
         const auto share = hn::LoadU(tag, useful + i), part = share * hn::Set(tag, noise);
+        if (hn::AllTrue(tag, share == hn::Set(tag, 1))) return hn::StoreU(share, tag, output + i);
         const auto ratio = part / (part + hn::Max(hn::Set(tag, 1) - share, hn::Zero(tag)));
         hn::StoreU(root ? hn::Sqrt(ratio) : ratio, tag, output + i);
     });

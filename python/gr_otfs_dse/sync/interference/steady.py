@@ -22,6 +22,8 @@ _PLACES = (np.arange(11) + 0.7 * (np.arange(11) ** 2 * 0.618 % 1)) / 10.7
 # 1 block of 64, and one that an interferer makes 9 times as strong in 2 of 3.
 _LOUD_IN_BAND, _LOUD_OUTSIDE, _MOST = 6.0, 3.0, 0.7
 _MAX_ORDER = 128  # of the predictor, whose design takes the square of it
+_WIDE_BINS = 100  # in the band, for each notch: widening it then adds a few percent
+_MILD_DENSITY = 1e4  # of the signal's: the shorter filter's sidelobes leave nothing of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,17 +47,35 @@ def notch_steady(samples: ComplexArray, grid: Grid) -> Notched | None:
     density = native.find_steady(samples, starts, length, band_bins, per_subcarrier, *limits)
     if density is None:
         return None
-    half, order = length // 2, min(length // 4, _MAX_ORDER)
-    power = float(density.sum()) / band_bins
-    sighting = Sighting(power, power, *band_of(np.concatenate([density[half:], density[:half]])))
+    power, middle = float(density.sum()) / band_bins, length // 2
+    sighting = Sighting(
+        power, power, *band_of(np.concatenate([density[middle:], density[:middle]]))
+    )
+    cut, order = density, min(length // 4, _MAX_ORDER)
+    if per_subcarrier == _BINS_PER_SUBCARRIER and _is_wide_and_mild(density, band_bins):
+        density, order = (density[::2] + density[1::2]) / 2, order // 2
+        cut = density + np.concatenate([density[1:], density[:1]])
+        cut += np.concatenate([cut[-1:], cut[:-1]])
 
     # An interferer that stopped at the frame's ends would splatter there, so it is continued by
     # linear prediction. Its correlation spans too many decibels for single precision.
-    backwards = np.fft.rfft(density.astype(float))[: order + 1] / length
+    half = len(density) // 2
+    backwards = np.fft.rfft(density.astype(float))[: order + 1] / len(density)
     backwards[0] += 1
     before = native.predict(backwards, samples[:order][::-1], half)[::-1]
     after = native.predict(backwards.conj(), samples[-order:], half)
-    taps, seen = native.design_notch(density, grid.fft_len)
+    taps, seen = native.design_notch(cut, grid.fft_len)
     kept = np.concatenate([seen[slice(*span)] for span in band_spans(grid.delay_bins, len(seen))])
     filtered = native.convolve(before, samples, after, taps)
     return Notched(filtered, np.minimum(np.maximum(kept, 0), 1), sighting)
+
+
+def _is_wide_and_mild(density: RealArray, band_bins: int) -> bool:
+    """Then half the filter will do, with each edge a bin further out. That also takes the skirt,
+    which is too faint to be found and would leak."""
+    cut = density.nonzero()[0]
+    if len(cut) < _WIDE_BINS:
+        return False
+    notches = 1 + np.count_nonzero(cut[1:] - cut[:-1] > 1)
+    first, last = cut.searchsorted([band_bins // 2, len(density) - band_bins // 2])
+    return len(cut) - (last - first) >= _WIDE_BINS * notches and density.max() < _MILD_DENSITY

@@ -183,15 +183,6 @@ void bind_excision(py::module_& module) {
         });
         return py::make_tuple(whole, model);
     });
-    module.def("predict", [](const Array<std::complex<double>>& correlation, const Samples& history,
-                             int count) {
-        require_shape(history, {kAny}, "history");
-        require_shape(correlation, {history.size() + 1}, "correlation");
-        require(count > 0, "count must be positive");
-        return filled<Sample>({count}, count * history.size() / 8, [&](Sample* output) {
-            predict(correlation.data(), history.size(), history.data(), count, output);
-        });
-    });
     module.attr("GROUP_BINS") = kGroupBins;
     module.attr("CHUNK_LEN") = kChunkLen;
     module.attr("TILE_SYMBOLS") = kTileSymbols;
@@ -220,16 +211,42 @@ void bind_notch(py::module_& module) {
                 });
             return is_any ? density : py::none();
         });
-    module.def("design_notch", [](const Array<float>& density, int size) {
+    module.def("notch_extent", [](const Array<float>& density, size_t band_bins) {
+        require(band_bins <= static_cast<size_t>(density.size()), "the band must fit density");
+        const NotchExtent extent = notch_extent(density.data(), density.size(), band_bins);
+        return py::make_tuple(extent.notches, extent.bins_in_band, extent.highest);
+    });
+    module.def("coarsen_notch", [](const Array<float>& density) {
         require_shape(density, {kAny}, "density");
-        require(size > 0 && density.size() % 2 == 0 && size <= density.size() / 2,
+        Array<float> halved(density.size() / 2), widened(halved.size());
+        coarsen_notch(density.data(), density.size(), halved.mutable_data(),
+                      widened.mutable_data());
+        return py::make_tuple(halved, widened);
+    });
+    module.def("design_notch", [](const Array<float>& density, int size, int bins) {
+        require_shape(density, {kAny}, "density");
+        require(0 < bins && bins <= size, "bins must fit size");
+        require(density.size() % 2 == 0 && size <= density.size() / 2,
                 "density must be even in length, and at least twice size");
-        Array<float> seen(size);
-        float* response = seen.mutable_data();
+        Array<float> kept(Shape{1, bins});
+        float* response = kept.mutable_data();
         auto taps = filled<Sample>({density.size()}, density.size(), [&](Sample* output) {
-            design_notch(density.data(), density.size(), size, output, response);
+            design_notch(density.data(), density.size(), size, bins, output, response);
         });
-        return py::make_tuple(taps, seen);
+        return py::make_tuple(taps, kept);
+    });
+    module.def("extrapolate", [](const Array<float>& density, int order, const Samples& samples) {
+        require_shape(density, {kAny}, "density");
+        require_shape(samples, {kAny}, "samples");
+        require(0 < order && order <= samples.size(), "order must count some of the samples");
+        Samples before(density.size() / 2);
+        Sample* earlier = before.mutable_data();
+        auto after =
+            filled<Sample>({before.size()}, density.size() * order / 8, [&](Sample* later) {
+                extrapolate(density.data(), density.size(), order, samples.data(), samples.size(),
+                            earlier, later);
+            });
+        return py::make_tuple(before, after);
     });
     module.def("convolve", [](const Samples& before, const Samples& samples, const Samples& after,
                               const Samples& taps) {

@@ -19,6 +19,8 @@ HWY_INLINE void quarter_turns(Complexes a, Complexes b, Complexes& behind, Compl
     ahead = {a.re - b.im, a.im + b.re};
 }
 
+HWY_INLINE void butterfly(Complexes (&)[1]) {}
+
 HWY_INLINE void butterfly(Complexes (&x)[2]) {
     const Complexes first = x[0];
     x[0] = plus(first, x[1]);
@@ -74,6 +76,22 @@ HWY_INLINE void butterfly(Complexes (&x)[8]) {
     quarter_turns(even[2], odd[2], x[2], x[6]);
     x[3] = scaled_plus(negative_root, third, even[3]);
     x[7] = scaled_plus(root, third, even[3]);
+}
+
+HWY_INLINE void butterfly(Complexes (&x)[16]) {
+    constexpr float kCosines[] = {1, 0.9238795325f, 0.7071067812f, 0.3826834324f, 0};
+    Complexes even[8], odd[8];
+#pragma GCC unroll 8
+    for (size_t k = 0; k < 8; ++k) even[k] = x[2 * k], odd[k] = x[2 * k + 1];
+    butterfly(even);
+    butterfly(odd);
+#pragma GCC unroll 8
+    for (size_t k = 0; k < 8; ++k) {
+        const float cosine = k <= 4 ? kCosines[k] : -kCosines[8 - k];
+        const Complexes turned =
+            times(odd[k], {all(cosine), all(-kCosines[k <= 4 ? 4 - k : k - 4])});
+        x[k] = plus(even[k], turned), x[k + 8] = minus(even[k], turned);
+    }
 }
 
 template <size_t kRadix>

@@ -82,14 +82,13 @@ def test_steady_bins(instruction_set):
 def test_notch(length, count, instruction_set):
     density, half, size = np.zeros(length, np.float32), length // 2, length // 3
     density[10:17] = 5
-    taps, seen = native.design_notch(density, size)
+    taps, kept = native.design_notch(density, size, 25)
     expected = np.fft.fftshift(np.fft.ifft(density == 0)) * np.hanning(length + 1)[:-1]
     np.testing.assert_allclose(np.fft.fftshift(taps), expected, atol=1e-6)
     lags = np.arange(-half, half)
-    turns = np.exp(-2j * np.pi * np.outer(np.arange(size), lags) / size)
-    np.testing.assert_allclose(
-        seen, turns @ (expected * np.maximum(1 - np.abs(lags) / size, 0)), atol=1e-5
-    )
+    turns = np.exp(-2j * np.pi * np.outer(np.fft.fftfreq(25, 1 / 25), lags) / size)
+    seen = turns @ (expected * np.maximum(1 - np.abs(lags) / size, 0))
+    np.testing.assert_allclose(kept[0], seen, atol=1e-5)
     x = noise(6, count + length)
     filtered = native.convolve(x[:half], x[half:-half], x[-half:], taps)
     np.testing.assert_allclose(filtered, np.convolve(x, expected)[length:][:count], atol=1e-5)
@@ -132,11 +131,22 @@ def test_region_powers(instruction_set):
     assert figures == pytest.approx(expected, rel=1e-4)
 
 
-def test_prediction(instruction_set):
-    lags = np.arange(20)
-    correlation = 50 * np.exp(0.7j * lags) * np.sinc(lags / 40) + (lags == 0)
-    taps, line = solve_toeplitz(correlation[:-1], correlation[1:]), list(noise(4, 19))
-    predicted = native.predict(correlation, np.array(line), 30)
+def test_a_notchs_extent_and_its_coarser_copies():
+    density = np.zeros(16, np.float32)
+    density[[2, 3, 4, 8, 15]] = 2, 4, 6, 9, 2
+    assert native.notch_extent(density, 8) == (3, 3, 9)
+    halved, widened = native.coarsen_notch(density)
+    assert halved.tolist() == [0, 3, 3, 0, 4.5, 0, 0, 1]
+    assert widened.tolist() == [4, 6, 6, 7.5, 4.5, 4.5, 1, 1]
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_extrapolation(way, instruction_set):
+    density, x = np.zeros(60, np.float32), noise(4, 50)
+    density[6:9] = 700, 1000, 400
+    correlation = np.fft.ifft(1 + density.astype(float))[way * np.arange(20)]
+    taps, line = solve_toeplitz(correlation[:-1], correlation[1:]), list(x[::way][-19:])
+    predicted = native.extrapolate(density, 19, x)[way > 0][::way]
     for _ in range(30):
         line.append(taps @ line[:-20:-1])
     np.testing.assert_allclose(predicted, line[19:], atol=1e-5)

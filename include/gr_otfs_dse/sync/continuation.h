@@ -5,11 +5,10 @@
 
 namespace otfs {
 
-// Continues `history` by `count` samples of linear prediction. `correlation` [order + 1] is
-// E x[i + k] conj(x[i]), from which Levinson's recursion finds the predictor. Reads `order`
-// samples.
-void predict(const std::complex<double>* correlation, size_t order, const Sample* history,
-             size_t count, Sample* output);
+// Continues `count` samples by length / 2 `before` and `after`, by linear prediction from `order`
+// of them. Levinson's recursion finds the predictor for a spectrum of 1 + `density` [length].
+void extrapolate(const float* density, size_t length, size_t order, const Sample* samples,
+                 size_t count, Sample* before, Sample* after);
 
 struct Inpainting {
     size_t rows, bins;  // of the cells

@@ -21,10 +21,24 @@ struct SteadyTest {
 bool find_steady(const SteadyTest& test, const Sample* samples, const int64_t* starts,
                  size_t blocks, float* density);
 
+struct NotchExtent {
+    size_t notches;       // runs of bins whose density is not 0
+    size_t bins_in_band;  // of those runs
+    float highest;        // density
+};
+
+NotchExtent notch_extent(const float* density, size_t length, size_t band_bins);
+
+// `halved` [length / 2] gets the mean of each pair of bins, and `widened` the sum of each of those
+// and its two neighbours.
+void coarsen_notch(const float* density, size_t length, float* halved, float* widened);
+
 // `taps` [length], centred on index 0, are IDFT(density == 0) under a Hann window, which makes each
-// notch's edges take four bins. `seen` [size] is their response as a symbol of that size sees it:
-// the DFT of taps[k] (1 - |k| / size). `length` is even, and at least twice `size`.
-void design_notch(const float* density, size_t length, size_t size, Sample* taps, float* seen);
+// notch's edges take four bins. `kept` [bins] is their response, from 0 to 1, as the subcarriers of
+// a symbol of `size` see it: the DFT of taps[k] (1 - |k| / size). `length` is even, and at least
+// twice `size`.
+void design_notch(const float* density, size_t length, size_t size, size_t bins, Sample* taps,
+                  float* kept);
 
 // `before` and `after` hold half as many samples as the filter has taps.
 struct ContinuedSamples {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <numeric>
 #include <vector>
 
@@ -19,10 +20,38 @@
 HWY_BEFORE_NAMESPACE();
 namespace otfs::HWY_NAMESPACE {
 
-void predict(const std::complex<double>* correlation, size_t order, const Sample* history,
-             size_t count, Sample* output) {
-    // The prediction error is sum_k a[k] x[i - k], with a[0] = 1.
-    std::vector<std::complex<double>> a(order + 1), before(order + 1);
+using Precise = std::vector<std::complex<double>>;
+
+// E x[i + k] conj(x[i]), which spans too many decibels for single precision.
+Precise correlation_of(const float* density, size_t length, size_t order) {
+    thread_local std::map<size_t, Precise> known;
+    Precise& turns = known[length];
+    while (turns.size() < length) turns.push_back(std::polar(1.0, 2 * kPi * turns.size() / length));
+    std::vector<double> re, im, turn_re, turn_im;
+    for (size_t i = 0; i < length; ++i) {
+        if (density[i] == 0) continue;
+        re.push_back(double{density[i]} / length);
+        turn_re.push_back(turns[i].real()), turn_im.push_back(turns[i].imag());
+    }
+    im.resize(re.size());
+    Precise correlation;
+    while (correlation.size() <= order) {
+        double real = correlation.empty(), imag = 0;
+#pragma omp simd reduction(+ : real, imag)
+        for (size_t i = 0; i < re.size(); ++i) {
+            const double x = re[i], y = im[i];
+            real += x, imag += y;
+            re[i] = x * turn_re[i] - y * turn_im[i], im[i] = x * turn_im[i] + y * turn_re[i];
+        }
+        correlation.emplace_back(real, imag);
+    }
+    return correlation;
+}
+
+// The a for which the prediction error is sum_k a[k] x[i - k], with a[0] = 1.
+Precise error_filter(const Precise& correlation) {
+    const size_t order = correlation.size() - 1;
+    Precise a(order + 1), before(order + 1);
     a[0] = 1;
     double error = correlation[0].real();
     for (size_t p = 1; p <= order; ++p) {
@@ -34,7 +63,11 @@ void predict(const std::complex<double>* correlation, size_t order, const Sample
         for (size_t k = 1; k <= p; ++k) a[k] += reflection * std::conj(before[p - k]);
         error *= 1 - std::norm(reflection);
     }
-    const size_t padded = order + kLanes;
+    return a;
+}
+
+void predict(const Precise& a, const Sample* history, size_t count, Sample* output) {
+    const size_t order = a.size() - 1, padded = order + kLanes;
     std::vector<float> taps(2 * padded), line(2 * (padded + count));
     float *tr = taps.data(), *ti = tr + padded, *re = line.data(), *im = re + padded + count;
     // tr[kLanes + order - k] is for lag k, and longer lags have 0.
@@ -68,6 +101,17 @@ void predict(const std::complex<double>* correlation, size_t order, const Sample
         hn::StoreU(sum.im, df, im + order + i);
     }
     for (size_t i = 0; i < count; ++i) output[i] = {re[order + i], im[order + i]};
+}
+
+void extrapolate(const float* density, size_t length, size_t order, const Sample* samples,
+                 size_t count, Sample* before, Sample* after) {
+    Precise a = error_filter(correlation_of(density, length, order));
+    predict(a, samples + count - order, length / 2, after);
+    for (auto& tap : a) tap = std::conj(tap);  // backwards in time
+    std::vector<Sample> history(order);
+    std::reverse_copy(samples, samples + order, history.begin());
+    predict(a, history.data(), length / 2, before);
+    std::reverse(before, before + length / 2);
 }
 
 // The state of `inpaint`. Rows are transformed in lanes and unscaled, and the factors are gathered
@@ -230,12 +274,12 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace otfs {
 
-HWY_EXPORT(predict);
+HWY_EXPORT(extrapolate);
 HWY_EXPORT(inpaint);
 
-void predict(const std::complex<double>* correlation, size_t order, const Sample* history,
-             size_t count, Sample* output) {
-    HWY_DYNAMIC_DISPATCH(predict)(correlation, order, history, count, output);
+void extrapolate(const float* density, size_t length, size_t order, const Sample* samples,
+                 size_t count, Sample* before, Sample* after) {
+    HWY_DYNAMIC_DISPATCH(extrapolate)(density, length, order, samples, count, before, after);
 }
 
 void inpaint(const Inpainting& shape, const Sample* seen, const Factors& trust,

@@ -79,7 +79,8 @@ bool find_steady(const SteadyTest& test, const Sample* samples, const int64_t* s
     return true;
 }
 
-void design_notch(const float* density, size_t length, size_t size, Sample* taps, float* seen) {
+void design_notch(const float* density, size_t length, size_t size, size_t bins, Sample* taps,
+                  float* kept) {
     const FftBuffer before(length), after(length);
     for (size_t i = 0; i < length; ++i) before.data()[i] = density[i] == 0 ? 1.f / length : 0.f;
     Fft(length, true)(before, after);
@@ -91,7 +92,9 @@ void design_notch(const float* density, size_t length, size_t size, Sample* taps
         before.data()[k] = taps[k] * (1 - rising) + taps[length - size + k] * rising;
     }
     Fft(size, false)(before, after);
-    for (size_t k = 0; k < size; ++k) seen[k] = after.data()[k].real();
+    for (size_t m = 0; m < bins; ++m)
+        kept[m] =
+            std::clamp(after.data()[m < (bins + 1) / 2 ? m : m + size - bins].real(), 0.f, 1.f);
 }
 
 // Circular convolution by one long DFT, of which each lane holds every kLanes-th sample: the lanes'
@@ -102,31 +105,32 @@ public:
     CircularFilter(const Sample* response, size_t length)
         : points_(length / kLanes),
           along_(points_),
-          across_(kLanes),
           twiddles_(twiddles_for(along_.plan)),
           tiles_(2, points_) {
-        load(response, 1.f / length, tiles_[1]);
-        for (size_t first = 0; first < points_; first += kLanes) finish(tiles_[1], first);
+        const Tile gains = tiles_[1];
+        load(response, gains);
+        for (size_t first = 0; first < points_; first += kLanes) {
+            Square bins;
+            finish(gains.from(first), twiddles_.from(first), bins);
+            for (size_t i = 0; i < kLanes; ++i)
+                gains.set(first + i, scaled(all(1.f / length), bins[i]));
+        }
     }
 
     // Writes `count` samples of the result, from `skipped` on: a multiple of kLanes.
     void apply(const Sample* input, size_t skipped, size_t count, Sample* output) const {
-        const Tile tile = tiles_[0], gains = tiles_[1];
-        load(input, 1, tile);
-        for (size_t first = 0; first < points_; first += kLanes) {
-            finish(tile, first);
-            for (size_t i = first; i < first + kLanes; ++i) tile.set(i, times(tile[i], gains[i]));
-            if (kLanes > 1) across_.from_places(tile.from(first).swapped());
-            flip(tile.from(first));
-            for (size_t i = first; i < first + kLanes; ++i)
-                tile.set(i, conj_times(twiddles_[i], tile[i]));
-        }
+        const Tile tile = tiles_[0];
+        load(input, tile);
+        for (size_t first = 0; first < points_; first += kLanes)
+            weigh(tile.from(first), twiddles_.from(first), tiles_[1].from(first));
         along_.from_places(tile.swapped());
         for (size_t i = 0; i < count; i += kLanes)
             store_some(tile[(skipped + i) / kLanes], count - i, output + i);
     }
 
 private:
+    using Square = Complexes[kLanes];
+
     static Tile twiddles_for(const LanePlan& plan) {
         thread_local std::map<size_t, Tiles> known;
         const auto [entry, is_new] = known.try_emplace(plan.length, 1, plan.length);
@@ -141,31 +145,44 @@ private:
     }
 
     // Exchanges points and lanes.
-    static HWY_INLINE void flip(Tile square) {
-        for (float* part : {square.re, square.im}) {
-            Reals rows[kLanes];
+    static HWY_INLINE void flip(Square& square) {
+        Reals re[kLanes], im[kLanes];
 #pragma GCC unroll 16
-            for (size_t i = 0; i < kLanes; ++i) rows[i] = hn::Load(df, part + i * Tile::kStep);
-            transpose(rows);
+        for (size_t i = 0; i < kLanes; ++i) re[i] = square[i].re, im[i] = square[i].im;
+        transpose(re);
+        transpose(im);
 #pragma GCC unroll 16
-            for (size_t i = 0; i < kLanes; ++i) hn::Store(rows[i], df, part + i * Tile::kStep);
-        }
+        for (size_t i = 0; i < kLanes; ++i) square[i] = {re[i], im[i]};
     }
 
-    void load(const Sample* input, float factor, Tile tile) const {
-        for (size_t i = 0; i < points_; ++i)
-            tile.set(i, scaled(all(factor), load_some(input + i * kLanes, kLanes)));
+    void load(const Sample* input, Tile tile) const {
+        for (size_t i = 0, end = points_; i < end; ++i)
+            tile.set(i, load_some(input + i * kLanes, kLanes));
         along_.to_places(tile);
     }
 
-    void finish(Tile tile, size_t first) const {
-        for (size_t i = first; i < first + kLanes; ++i) tile.set(i, times(tile[i], twiddles_[i]));
-        flip(tile.from(first));
-        if (kLanes > 1) across_.to_places(tile.from(first));
+    static HWY_INLINE void finish(Tile points, Tile twiddles, Square& bins) {
+#pragma GCC unroll 16
+        for (size_t i = 0; i < kLanes; ++i) bins[i] = times(points[i], twiddles[i]);
+        flip(bins);
+        butterfly(bins);
+    }
+
+    // From kLanes points to their bins and back. The inverse DFT is the DFT in reverse order.
+    static void weigh(Tile points, Tile twiddles, Tile gains) {
+        Square bins, reversed;
+        finish(points, twiddles, bins);
+#pragma GCC unroll 16
+        for (size_t i = 0; i < kLanes; ++i)
+            reversed[(kLanes - i) % kLanes] = times(bins[i], gains[i]);
+        butterfly(reversed);
+        flip(reversed);
+#pragma GCC unroll 16
+        for (size_t i = 0; i < kLanes; ++i) points.set(i, conj_times(twiddles[i], reversed[i]));
     }
 
     const size_t points_;
-    const LaneFft along_, across_;
+    const LaneFft along_;
     const Tile twiddles_;
     const Tiles tiles_;
 };
@@ -216,8 +233,27 @@ bool find_steady(const SteadyTest& test, const Sample* samples, const int64_t* s
     return HWY_DYNAMIC_DISPATCH(find_steady)(test, samples, starts, blocks, density);
 }
 
-void design_notch(const float* density, size_t length, size_t size, Sample* taps, float* seen) {
-    HWY_DYNAMIC_DISPATCH(design_notch)(density, length, size, taps, seen);
+NotchExtent notch_extent(const float* density, size_t length, size_t band_bins) {
+    NotchExtent extent{};
+    for (size_t i = 0; i < length; ++i) {
+        if (density[i] == 0) continue;
+        extent.notches += !i || density[i - 1] == 0;
+        extent.bins_in_band += i < band_bins / 2 || i >= length - band_bins / 2;
+        extent.highest = std::max(extent.highest, density[i]);
+    }
+    return extent;
+}
+
+void coarsen_notch(const float* density, size_t length, float* halved, float* widened) {
+    const size_t half = length / 2;
+    for (size_t i = 0; i < half; ++i) halved[i] = (density[2 * i] + density[2 * i + 1]) / 2;
+    for (size_t i = 0; i < half; ++i)
+        widened[i] = halved[(i ? i : half) - 1] + halved[i] + halved[i + 1 < half ? i + 1 : 0];
+}
+
+void design_notch(const float* density, size_t length, size_t size, size_t bins, Sample* taps,
+                  float* kept) {
+    HWY_DYNAMIC_DISPATCH(design_notch)(density, length, size, bins, taps, kept);
 }
 
 void convolve(const ContinuedSamples& input, const Sample* taps, size_t length, Sample* output) {

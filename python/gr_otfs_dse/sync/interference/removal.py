@@ -46,7 +46,7 @@ def block_shape(grid: Grid) -> tuple[int, int]:
 def remove_steady(samples: ComplexArray, grid: Grid) -> Removal:
     """`samples` are one frame's, free of the carrier offset."""
     if notched := notch_steady(samples, grid):
-        return Removal(notched.samples, notched.kept[None], [notched.sighting])
+        return Removal(notched.samples, notched.kept, [notched.sighting])
     return Removal(samples, np.ones((1, 1), np.float32), [])
 
 

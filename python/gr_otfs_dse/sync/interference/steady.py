@@ -10,7 +10,6 @@ import numpy as np
 
 from ..._arrays import ComplexArray, RealArray
 from ..._native import sync as native
-from ...waveform.fourier import band_spans
 from ...waveform.grid import Grid
 from .sighting import Sighting, band_of
 
@@ -28,7 +27,7 @@ _MILD_DENSITY = 1e4  # of the signal's: the shorter filter's sidelobes leave not
 
 @dataclass(frozen=True, eq=False)
 class Notched:
-    """`kept` [M] is the share of each subcarrier that is left."""
+    """`kept` [1, M] is the share of each subcarrier that is left."""
 
     samples: ComplexArray
     kept: RealArray
@@ -47,35 +46,20 @@ def notch_steady(samples: ComplexArray, grid: Grid) -> Notched | None:
     density = native.find_steady(samples, starts, length, band_bins, per_subcarrier, *limits)
     if density is None:
         return None
-    power, middle = float(density.sum()) / band_bins, length // 2
-    sighting = Sighting(
-        power, power, *band_of(np.concatenate([density[middle:], density[:middle]]))
-    )
+    power, middle = native.mean_of(density) * length / band_bins, length // 2
+    band = band_of(np.concatenate([density[middle:], density[:middle]]))
     cut, order = density, min(length // 4, _MAX_ORDER)
     if per_subcarrier == _BINS_PER_SUBCARRIER and _is_wide_and_mild(density, band_bins):
-        density, order = (density[::2] + density[1::2]) / 2, order // 2
-        cut = density + np.concatenate([density[1:], density[:1]])
-        cut += np.concatenate([cut[-1:], cut[:-1]])
-
-    # An interferer that stopped at the frame's ends would splatter there, so it is continued by
-    # linear prediction. Its correlation spans too many decibels for single precision.
-    half = len(density) // 2
-    backwards = np.fft.rfft(density.astype(float))[: order + 1] / len(density)
-    backwards[0] += 1
-    before = native.predict(backwards, samples[:order][::-1], half)[::-1]
-    after = native.predict(backwards.conj(), samples[-order:], half)
-    taps, seen = native.design_notch(cut, grid.fft_len)
-    kept = np.concatenate([seen[slice(*span)] for span in band_spans(grid.delay_bins, len(seen))])
+        (density, cut), order = native.coarsen_notch(density), order // 2
+    taps, kept = native.design_notch(cut, grid.fft_len, grid.delay_bins)
+    # An interferer that stopped at the frame's ends would splatter there, so it is continued.
+    before, after = native.extrapolate(density, order, samples)
     filtered = native.convolve(before, samples, after, taps)
-    return Notched(filtered, np.minimum(np.maximum(kept, 0), 1), sighting)
+    return Notched(filtered, kept, Sighting(power, power, *band))
 
 
 def _is_wide_and_mild(density: RealArray, band_bins: int) -> bool:
     """Then half the filter will do, with each edge a bin further out. That also takes the skirt,
     which is too faint to be found and would leak."""
-    cut = density.nonzero()[0]
-    if len(cut) < _WIDE_BINS:
-        return False
-    notches = 1 + np.count_nonzero(cut[1:] - cut[:-1] > 1)
-    first, last = cut.searchsorted([band_bins // 2, len(density) - band_bins // 2])
-    return len(cut) - (last - first) >= _WIDE_BINS * notches and density.max() < _MILD_DENSITY
+    notches, bins_in_band, highest = native.notch_extent(density, band_bins)
+    return bins_in_band >= _WIDE_BINS * notches and highest < _MILD_DENSITY

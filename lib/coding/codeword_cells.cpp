@@ -79,21 +79,23 @@ void demap_bit(const float* axis, float weight, const float* weights, size_t cou
                int8_t* ratios) {
     namespace hn = hwy::HWY_NAMESPACE;
     const hn::ScalableTag<float> tag;
-    const hn::Rebind<int8_t, decltype(tag)> bytes;
-    const auto zero = hn::Zero(tag), top = hn::Set(tag, limit);
+    const hn::Rebind<uint8_t, decltype(tag)> bytes;
+    const hn::Rebind<uint32_t, decltype(tag)> words;
+    const auto within = [tag](auto value, float bound) HWY_ATTR {
+        return hn::Min(hn::Max(value, hn::Set(tag, -bound)), hn::Set(tag, bound));
+    };
+    const auto rounding = hn::Set(tag, 3 << 22);  // leaves the nearest integer in the lowest bits
     for (size_t s = 0; s < count; s += hn::Lanes(tag)) {
         auto value = hn::LoadU(tag, axis + s);
         for (int fold = 0; fold < kFolds; ++fold)
             value = hn::Set(tag, kSide >> fold) - hn::Abs(value);
-        const auto distance = hn::Abs(value);
-        auto sum = distance;
-        for (int level = 1; level < kSide >> kFolds; ++level) {
-            sum += hn::Max(zero, distance - hn::Set(tag, 2.f * level));
-        }
+        auto sum = value;
+        for (int level = 1; level < kSide >> kFolds; ++level)
+            sum += value - within(value, 2.f * level);
         sum *= weights ? hn::LoadU(tag, weights + s) : hn::Set(tag, weight);
-        sum = hn::IfThenElseZero(sum > zero, hn::Min(sum, top));  // a NaN says nothing
-        const auto rounded = hn::NearestInt(hn::CopySign(sum, value));
-        hn::StoreU(hn::DemoteTo(bytes, rounded), bytes, ratios + s);
+        sum = hn::IfThenElseZero(sum == sum, within(sum, limit));  // a NaN says nothing
+        hn::StoreU(hn::TruncateTo(bytes, hn::BitCast(words, sum + rounding)), bytes,
+                   reinterpret_cast<uint8_t*>(ratios + s));
     }
 }
 

@@ -12,7 +12,8 @@ namespace {
 using Weights = std::optional<Array<float>>;
 
 using Factors = std::pair<Array<float>, Samples>;
-using AnyResponse = std::variant<Samples, Factors>;
+using Paths = std::pair<Array<double>, double>;
+using AnyResponse = std::variant<Samples, Factors, Paths>;
 
 struct Channel {
     SymbolShape shape;
@@ -25,9 +26,13 @@ Channel channel_of(const Array<float>& polynomials, const AnyResponse& response,
                    const Samples& grid) {
     if (const Samples* whole = std::get_if<Samples>(&response))
         return {symbol_shape(polynomials, *whole, grid), {whole->data()}};
-    const auto& [functions, spectra] = std::get<Factors>(response);
     require_shape(grid, {kAny, kAny}, "grid");
     const SymbolShape shape = symbol_shape(polynomials, grid.shape(0), grid.shape(1));
+    if (const Paths* paths = std::get_if<Paths>(&response)) {
+        require(shape.terms == 1, "paths stand for one term only");
+        return {shape, {nullptr, nullptr, 0, path_list(paths->first, paths->second)}};
+    }
+    const auto& [functions, spectra] = std::get<Factors>(response);
     require_shape(spectra, {kAny, grid.shape(1)}, "spectra");
     require_shape(functions, {polynomials.shape(0), grid.shape(0), spectra.shape(0)}, "functions");
     return {shape, {spectra.data(), functions.data(), static_cast<size_t>(spectra.shape(0))}};
@@ -72,26 +77,28 @@ void bind_symbol_channel(py::module_& module) {
                                    settings, output);
                    });
                });
-    module.def("equalize",
-               [](const Array<float>& polynomials, const AnyResponse& response,
-                  const Samples& received, const Samples& symbols, const Samples& subcarriers,
-                  float regularisation, int max_iterations, float tolerance, const Weights& weights,
-                  bool cancel_prior, bool is_rough) {
-                   const Channel channel = channel_of(polynomials, response, received);
-                   const Shape grid = shared_shape(received, symbols);
-                   require_shape(subcarriers, grid, "subcarriers");
-                   LmmseSettings settings =
-                       lmmse_settings(regularisation, max_iterations, tolerance, weights, grid);
-                   settings.cancel_prior = cancel_prior;
-                   settings.is_rough = is_rough;
-                   settings.scale_tolerance = true;
-                   double gain = 0;
-                   const Samples result = filled<Sample>(grid, channel.work(), [&](Sample* output) {
-                       gain = equalize(channel.shape, channel.response, received.data(),
-                                       {symbols.data(), subcarriers.data()}, settings, output);
-                   });
-                   return py::make_tuple(result, gain);
-               });
+    module.def(
+        "equalize", [](const Array<float>& polynomials, const AnyResponse& response,
+                       const Samples& received, const Samples& symbols, const Samples& subcarriers,
+                       float regularisation, int max_iterations, float tolerance,
+                       const Weights& weights, bool cancel_prior, bool is_rough) {
+            const Channel channel = channel_of(polynomials, response, received);
+            const Shape grid{received.shape(0), received.shape(1)};
+            const bool is_steady = symbols.size() == grid[1];
+            require_shape(symbols, {is_steady ? 1 : grid[0], grid[1]}, "symbols");
+            shared_shape(symbols, subcarriers);
+            LmmseSettings settings =
+                lmmse_settings(regularisation, max_iterations, tolerance, weights, grid);
+            settings.cancel_prior = cancel_prior;
+            settings.is_rough = is_rough;
+            settings.scale_tolerance = true;
+            double gain = 0;
+            const Samples result = filled<Sample>(grid, channel.work(), [&](Sample* output) {
+                gain = equalize(channel.shape, channel.response, received.data(),
+                                {symbols.data(), subcarriers.data(), is_steady}, settings, output);
+            });
+            return py::make_tuple(result, gain);
+        });
     module.def("measure_response",
                [](const Array<float>& polynomials, const AnyResponse& response,
                   const Samples& received, const Samples& sent, const Weights& weights) {

@@ -216,7 +216,7 @@ void measure_response(const SymbolShape& shape, const Response& response, const 
 }
 
 double solve_lmmse(const SymbolShape& shape, const Response& response, const Sample* received,
-                   const Sample* prior, const LmmseSettings& settings, const int64_t* delays,
+                   const Prior& prior, const LmmseSettings& settings, const int64_t* delays,
                    Sample* correction) {
     SymbolOperator channel(shape, response, settings.weights);
     const SymbolSolver solver(channel, settings);
@@ -226,7 +226,11 @@ double solve_lmmse(const SymbolShape& shape, const Response& response, const Sam
         const RowGroup rows(first, shape.symbols, channel.width);
         channel.select(rows);
         rows.load(received, channel.places, solver.residual);
-        rows.load(prior, channel.places, solver.prior);
+        if (!prior.is_steady) rows.load(prior.subcarriers, channel.places, solver.prior);
+        for (size_t m = 0; prior.is_steady && m < channel.width; ++m) {
+            const Sample value = prior.subcarriers[m];
+            solver.prior.set(channel.places[m], {all(value.real()), all(value.imag())});
+        }
         float gains[kLanes];
         hn::StoreU(solver.solve(), df, gains);
         for (size_t i = 0; i < std::min(kLanes, shape.symbols - first); ++i) total += gains[i];
@@ -251,11 +255,11 @@ double lmmse_gain(const Sample* response, size_t count, float regularisation) {
     return total / count;
 }
 
-void unbias(const Sample* prior, float gain, size_t count, Sample* symbols) {
-    const float *mean = reinterpret_cast<const float*>(prior), scale = 1 / gain;
+void add_prior(const Sample* prior, size_t count, Sample* symbols) {
+    const float* mean = reinterpret_cast<const float*>(prior);
     float* parts = reinterpret_cast<float*>(symbols);
 #pragma omp simd
-    for (size_t i = 0; i < 2 * count; ++i) parts[i] = mean[i] + scale * parts[i];
+    for (size_t i = 0; i < 2 * count; ++i) parts[i] += mean[i];
 }
 
 }  // namespace otfs::HWY_NAMESPACE
@@ -268,7 +272,7 @@ HWY_EXPORT(apply_response);
 HWY_EXPORT(measure_response);
 HWY_EXPORT(solve_lmmse);
 HWY_EXPORT(lmmse_gain);
-HWY_EXPORT(unbias);
+HWY_EXPORT(add_prior);
 
 void apply_response(const SymbolShape& shape, const Response& response, const Sample* sent,
                     Sample* received) {
@@ -290,7 +294,7 @@ void measure_delays(const SymbolShape& shape, const Response& response, const Sa
 double solve_lmmse(const SymbolShape& shape, const Response& response, const Sample* received,
                    const Sample* prior, const LmmseSettings& settings, Sample* correction) {
     const auto kernel = HWY_DYNAMIC_DISPATCH(solve_lmmse);
-    return kernel(shape, response, received, prior, settings, nullptr, correction);
+    return kernel(shape, response, received, {nullptr, prior}, settings, nullptr, correction);
 }
 
 double lmmse_gain(const Sample* response, size_t count, float regularisation) {
@@ -303,11 +307,10 @@ double equalize(const SymbolShape& shape, const Response& response, const Sample
     std::vector<int64_t> delays(width);
     std::iota(delays.begin(), delays.end(), 0);
     const auto solve = HWY_DYNAMIC_DISPATCH(solve_lmmse);
-    const double found =
-        solve(shape, response, received, prior.subcarriers, settings, delays.data(), symbols);
+    const double found = solve(shape, response, received, prior, settings, delays.data(), symbols);
     const double gain = usable_gain(found);
-    dft_columns(symbols, rows, width, false, symbols);
-    HWY_DYNAMIC_DISPATCH(unbias)(prior.symbols, gain, rows * width, symbols);
+    dft_columns(symbols, rows, width, false, symbols, 1 / gain);
+    HWY_DYNAMIC_DISPATCH(add_prior)(prior.symbols, (prior.is_steady ? 1 : rows) * width, symbols);
     return gain;
 }
 

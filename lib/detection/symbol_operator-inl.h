@@ -8,6 +8,7 @@
 #endif
 
 #include "gr_otfs_dse/detection/symbol_channel.h"
+#include "detection/path_diagonal-inl.h"
 #include "waveform/lane_fft-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -54,6 +55,7 @@ public:
           functions_(3, response.rank) {
         if (!spectra_) throw std::bad_alloc();
         if (response.functions) pack_spectra();
+        if (!response.values) paths_.emplace(shape, response.paths);
         for (size_t m = 0; m < width; ++m)
             places[m] = m < (width + 1) / 2 ? m + width / 2 : m - (width + 1) / 2;
         for (size_t at = shape.points; at < polynomials_.size(); at += shape.points) {
@@ -65,7 +67,9 @@ public:
 
     void select(const RowGroup& rows) {
         for (size_t q = 0; q < count;) {
-            if (!response_.functions) {
+            if (paths_) {
+                paths_->write(rows.starts[0] / width, terms[q++]);
+            } else if (!response_.functions) {
                 rows.load(response_.values + q * shape_.symbols * width, places, terms[q]);
                 ++q;
             } else {
@@ -262,6 +266,7 @@ private:
     std::vector<float> polynomials_;  // in the order of the transform's places
     const hwy::AlignedFreeUniquePtr<float[]> spectra_;
     const Tiles functions_;
+    std::optional<PathDiagonal> paths_;
 };
 
 }  // namespace otfs::HWY_NAMESPACE

@@ -13,13 +13,12 @@ void bind_response(py::module_& module) {
     module.def("path_response", [](const Array<float>& polynomials, const Array<double>& paths,
                                    int symbols, int subcarriers, double duty) {
         const SymbolShape shape = symbol_shape(polynomials, symbols, subcarriers);
-        require(paths.ndim() == 2 && paths.shape(1) == 5, "paths has the wrong shape");
-        return filled<Sample>(
-            {polynomials.shape(0), symbols, subcarriers},
-            py::ssize_t{symbols} * subcarriers * paths.shape(0), [&](Sample* output) {
-                const auto* ramps = reinterpret_cast<const PathRamps*>(paths.data());
-                path_response(shape, ramps, paths.shape(0), duty, output);
-            });
+        const PathList list = path_list(paths, duty);
+        return filled<Sample>({polynomials.shape(0), symbols, subcarriers},
+                              py::ssize_t{symbols} * subcarriers * paths.shape(0),
+                              [&](Sample* output) {
+                                  path_response(shape, list.paths, list.count, list.duty, output);
+                              });
     });
 }
 

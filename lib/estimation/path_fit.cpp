@@ -145,14 +145,25 @@ double select_atom(const PathModel& model, const Split& residual, const Search& 
     return std::max(best, 0.0);
 }
 
-// Moves `at` to the minimum, and leaves its residual in `residual`; `spare` is overwritten.
-double minimise(PathModel& model, Parameters& at, double drift_spread, const Schedule& schedule,
-                double& damping, Split& residual, Split& spare) {
+// The parameters so far, with their residual and the cost's derivatives there.
+struct Descent {
+    explicit Descent(const PathModel& model)
+        : residual(model.observed.size), spare(residual.size) {}
+
+    void settle(const PathModel& model, double reached) {
+        energy = reached, gradient = model.gradient(residual), curvature = model.curvature();
+    }
+
+    Parameters at, gradient, curvature;
+    Split residual, spare;
+    double energy = 0, damping = kFirstDamping;
+};
+
+void minimise(PathModel& model, Descent& fit, double drift_spread, const Schedule& schedule) {
+    auto& [at, gradient, curvature, residual, spare, energy, damping] = fit;
     const size_t size = at.size(), count = size / 4;
     const PathDictionary& dictionary = model.dictionary;
     const size_t cells = dictionary.symbols * dictionary.columns;
-    double energy = model.evaluate(at, residual);
-    Parameters gradient = model.gradient(residual), curvature = model.curvature();
     for (int attempt = 0; attempt < kMaxSteps; ++attempt) {
         const double prior_weight =
             drift_spread > 0 ? energy / cells / (2 * drift_spread * drift_spread) : 1e30;
@@ -179,15 +190,14 @@ double minimise(PathModel& model, Parameters& at, double drift_spread, const Sch
         if (reached + prior_weight * (trial.back() * trial.back() - at.back() * at.back()) <
             energy) {
             const bool is_as_predicted = energy - reached > schedule.trusted_share * predicted_drop;
-            at = trial, energy = reached;
+            at = trial;
             std::swap(residual, spare);
-            gradient = model.gradient(residual), curvature = model.curvature();
+            fit.settle(model, reached);
             if (is_as_predicted) damping = std::max(damping / schedule.relaxation, kMinDamping);
         } else {
             damping = std::max(damping * kDampingFactor, kMinDampingAfterRejection);
         }
     }
-    return energy;
 }
 
 double strongest_path(const PathDictionary& dictionary, const Sample* residual, PathAtom& atom) {
@@ -198,25 +208,26 @@ double strongest_path(const PathDictionary& dictionary, const Sample* residual, 
 double fit_paths(const PathDictionary& dictionary, const Sample* observation, PathAtom* atoms,
                  size_t count, double& drift, double drift_spread, Sample* residual) {
     PathModel model(dictionary, observation);
-    Split left(model.observed.size), spare(left.size);
-    Parameters at(4 * count + 1, drift);
-    std::copy_n(reinterpret_cast<const double*>(atoms), 4 * count, at.begin());
-    double damping = kFirstDamping;
-    const double energy = minimise(model, at, drift_spread, kFull, damping, left, spare);
-    model.store(left, residual);
-    std::copy_n(at.begin(), 4 * count, reinterpret_cast<double*>(atoms));
-    drift = at.back();
-    return energy;
+    Descent fit(model);
+    fit.at.assign(4 * count + 1, drift);
+    std::copy_n(reinterpret_cast<const double*>(atoms), 4 * count, fit.at.begin());
+    fit.settle(model, model.evaluate(fit.at, fit.residual));
+    minimise(model, fit, drift_spread, kFull);
+    model.store(fit.residual, residual);
+    std::copy_n(fit.at.begin(), 4 * count, reinterpret_cast<double*>(atoms));
+    drift = fit.at.back();
+    return fit.energy;
 }
 
 void pursue_paths(const PathDictionary& dictionary, const Sample* observation,
                   const StoppingRule& rule, double drift_spread, Sample* residual, Pursuit& found) {
     PathModel model(dictionary, observation);
     const Search search(model);
-    Split left(model.observed.size), spare(left.size);
-    Parameters at(1);
+    Descent fit(model);
+    Parameters& at = fit.at = {0};
+    const Split& left = fit.residual;
     const double cells = dictionary.symbols * dictionary.columns, total = model.evaluate(at, left);
-    double energy = total, damping = kFirstDamping;
+    const double& energy = fit.energy = total;
     const bool is_quick = drift_spread > 0;  // only a blind receiver has a clock to track
     for (size_t count = 0; count < rule.max_paths && energy > rule.rounding_share * total;
          ++count) {
@@ -228,13 +239,13 @@ void pursue_paths(const PathDictionary& dictionary, const Sample* observation,
             const double unexplained = rule.explainable_energy - (total - energy);
             if (count && unexplained > peak * (rule.max_paths - count)) break;
         }
-        if (!is_quick) damping = kFirstDamping;
+        if (!is_quick) fit.damping = kFirstDamping;
+        const bool is_there = model.is_at(at);  // unless its last step was rejected
         at.insert(at.end() - 1, {atom.gain_re, atom.gain_im, atom.delay, atom.doppler});
-        energy =
-            minimise(model, at, drift_spread, is_quick ? kInterim : kFull, damping, left, spare);
+        fit.settle(model, is_there ? model.extend(at, left) : model.evaluate(at, left));
+        minimise(model, fit, drift_spread, is_quick ? kInterim : kFull);
     }
-    if (is_quick && at.size() > 1)
-        energy = minimise(model, at, drift_spread, kClosing, damping, left, spare);
+    if (is_quick && at.size() > 1) minimise(model, fit, drift_spread, kClosing);
     model.store(left, residual);
     for (size_t i = 0; i + 1 < at.size(); i += 4)
         found.atoms.push_back({at[i], at[i + 1], at[i + 2], at[i + 3]});

@@ -52,36 +52,21 @@ public:
 
     // Moves the model to `at`, writes its residual, and returns the residual's energy.
     double evaluate(const Parameters& at, const Split& residual) {
-        move_to(at);
-        const size_t row_len = 2 * dictionary.reach;
-        double total = 0;
-        for (size_t l = 0; l < width; l += hn::Lanes(tag_)) {
-            auto energy = hn::Zero(tag_);
-            for (size_t n = 0, cell = l; n < dictionary.symbols; ++n, cell += width) {
-                auto re = hn::Load(tag_, observed.re + cell),
-                     im = hn::Load(tag_, observed.im + cell);
-                for (size_t i = 0; i < count_; ++i) {
-                    const Factors& atom = atoms_[i];
-                    const float* row = table_.data() + atom.rows[n] + l;
-                    const auto before = hn::LoadU(tag_, row),
-                               after = hn::LoadU(tag_, row + row_len);
-                    const auto value =
-                        hn::MulAdd(hn::Set(tag_, atom.shares[n]), after - before, before);
-                    const auto wr = value * hn::Load(tag_, atom.scaled.re + l);
-                    const auto wi = value * hn::Load(tag_, atom.scaled.im + l);
-                    const auto pr = hn::Set(tag_, atom.phase.re[n]),
-                               pi = hn::Set(tag_, atom.phase.im[n]);
-                    re = hn::MulAdd(pi, wi, hn::NegMulAdd(pr, wr, re));
-                    im = hn::NegMulAdd(pi, wr, hn::NegMulAdd(pr, wi, im));
-                }
-                energy = hn::MulAdd(re, re, hn::MulAdd(im, im, energy));
-                hn::Store(re, tag_, residual.re + cell);
-                hn::Store(im, tag_, residual.im + cell);
-            }
-            total += lane_sum(energy);
-        }
-        return total;
+        move_to(at, 0);
+        if (!count_) std::copy_n(observed.re, observed.size, residual.re);
+        if (!count_) std::copy_n(observed.im, observed.size, residual.im);
+        for (size_t i = 0; i < count_; ++i) subtract(atoms_[i], i ? residual : observed, residual);
+        return energy_of(residual);
     }
+
+    // The same for one more atom, the last of `at`, than the model and `residual` have.
+    double extend(const Parameters& at, const Split& residual) {
+        move_to(at, count_);
+        subtract(atoms_[count_ - 1], residual, residual);
+        return energy_of(residual);
+    }
+
+    bool is_at(const Parameters& at) const { return at == at_; }
 
     // Re(J^H residual), where the model was last evaluated.
     Parameters gradient(const Split& residual) const {
@@ -169,10 +154,10 @@ private:
                  {4 * count_, -gain, 1, 1}}};
     }
 
-    void move_to(const Parameters& at) {
+    void move_to(const Parameters& at, size_t unmoved) {
         at_ = at, count_ = at.size() / 4;
         while (atoms_.size() < count_) atoms_.emplace_back(dictionary.symbols, width);
-        for (size_t i = 0; i < count_; ++i) {
+        for (size_t i = unmoved; i < count_; ++i) {
             Factors& atom = atoms_[i];
             const double delay = at[4 * i + 2], doppler = at[4 * i + 3];
             fill_ramp(atom.phase, std::polar(1.0, -doppler * centre_), doppler);
@@ -213,6 +198,44 @@ private:
             shares[n] = static_cast<float>(steps - whole);
             rows[n] = 2 * reach * (whole % kPulsePhases) + span - whole / kPulsePhases;
         }
+    }
+
+    void subtract(const Factors& atom, const Split& from, const Split& residual) const {
+        const size_t row_len = 2 * dictionary.reach, end = width;
+        const float *table = table_.data(), *scaled_re = atom.scaled.re,
+                    *scaled_im = atom.scaled.im;
+        const float *from_re = from.re, *from_im = from.im;
+        float *re = residual.re, *im = residual.im;
+        for (size_t n = 0, cell = 0; n < dictionary.symbols; ++n) {
+            const float* row = table + atom.rows[n];
+            const auto share = hn::Set(tag_, atom.shares[n]);
+            const auto pr = hn::Set(tag_, atom.phase.re[n]), pi = hn::Set(tag_, atom.phase.im[n]);
+            for (size_t l = 0; l < end; l += hn::Lanes(tag_), cell += hn::Lanes(tag_)) {
+                const auto before = hn::LoadU(tag_, row + l),
+                           after = hn::LoadU(tag_, row + row_len + l);
+                const auto value = hn::MulAdd(share, after - before, before);
+                const auto wr = value * hn::Load(tag_, scaled_re + l),
+                           wi = value * hn::Load(tag_, scaled_im + l);
+                const auto xr = hn::Load(tag_, from_re + cell), xi = hn::Load(tag_, from_im + cell);
+                hn::Store(hn::MulAdd(pi, wi, hn::NegMulAdd(pr, wr, xr)), tag_, re + cell);
+                hn::Store(hn::NegMulAdd(pi, wr, hn::NegMulAdd(pr, wi, xi)), tag_, im + cell);
+            }
+        }
+    }
+
+    double energy_of(const Split& window) const {
+        constexpr size_t kBlock = 1024;  // cells summed in single precision
+        double total = 0;
+        for (size_t first = 0; first < window.size; first += kBlock) {
+            auto real = hn::Zero(tag_), imag = real;
+            for (size_t i = first; i < std::min(first + kBlock, window.size);
+                 i += hn::Lanes(tag_)) {
+                const auto re = hn::Load(tag_, window.re + i), im = hn::Load(tag_, window.im + i);
+                real = hn::MulAdd(re, re, real), imag = hn::MulAdd(im, im, imag);
+            }
+            total += lane_sum(real + imag);
+        }
+        return total;
     }
 
     // The residual against the atom, then against its slope by delay; each also times the time.

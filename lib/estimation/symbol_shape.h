@@ -25,4 +25,10 @@ inline SymbolShape symbol_shape(const Array<float>& polynomials, const Samples& 
     return shape;
 }
 
+inline PathList path_list(const Array<double>& paths, double duty) {
+    require(paths.ndim() == 2 && paths.shape(1) == 5, "paths has the wrong shape");
+    return {reinterpret_cast<const PathRamps*>(paths.data()), static_cast<size_t>(paths.shape(0)),
+            duty};
+}
+
 }  // namespace otfs

@@ -86,11 +86,11 @@ void dft_each_row(const RowTransform& transform, const Sample* input, size_t row
 }
 
 void dft_each_column(const Sample* input, size_t length, size_t columns, bool inverse,
-                     Sample* output) {
+                     Sample* output, float gain) {
     const size_t tile = std::min<size_t>(columns, 64);
     const Fft fft(length, inverse, tile);
     const FftBuffer before(length * tile), after(length * tile);
-    const float scale = 1 / std::sqrt(static_cast<float>(length));
+    const float scale = gain / std::sqrt(static_cast<float>(length));
     for (size_t first = 0; first < columns; first += tile) {
         const size_t width = std::min(tile, columns - first);
         for (size_t row = 0; row < length; ++row) {

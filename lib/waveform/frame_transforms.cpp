@@ -50,14 +50,15 @@ void dft_rows(const RowTransform& transform, const Sample* input, size_t rows, p
     }
 }
 
-void dft_columns(const Sample* input, size_t length, size_t columns, bool inverse, Sample* output) {
+void dft_columns(const Sample* input, size_t length, size_t columns, bool inverse, Sample* output,
+                 float gain) {
     if (!suits_lanes(length, columns))
-        return dft_each_column(input, length, columns, inverse, output);
+        return dft_each_column(input, length, columns, inverse, output, gain);
     // Rows are often a whole number of pages apart, so each visit to one takes a good piece of it.
     constexpr size_t kTiles = 8;
     const LaneFft fft(length);
     const Tiles tiles(kTiles + 1, length);
-    const Reals scale = all(1 / std::sqrt(static_cast<float>(length)));
+    const Reals scale = all(gain / std::sqrt(static_cast<float>(length)));
     for (size_t first = 0, count; first < columns; first += count * kLanes) {
         // A last, partial tile goes with its neighbour, which in place would overwrite its input.
         const size_t left = (columns - first + kLanes - 1) / kLanes;
@@ -98,8 +99,9 @@ void dft_rows(const RowTransform& transform, const Sample* input, size_t rows, p
     HWY_DYNAMIC_DISPATCH(dft_rows)(transform, input, rows, stride, output);
 }
 
-void dft_columns(const Sample* input, size_t length, size_t columns, bool inverse, Sample* output) {
-    HWY_DYNAMIC_DISPATCH(dft_columns)(input, length, columns, inverse, output);
+void dft_columns(const Sample* input, size_t length, size_t columns, bool inverse, Sample* output,
+                 float gain) {
+    HWY_DYNAMIC_DISPATCH(dft_columns)(input, length, columns, inverse, output, gain);
 }
 
 }  // namespace otfs

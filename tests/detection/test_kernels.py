@@ -6,6 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gr_otfs_dse._native import detection as native
+from gr_otfs_dse.waveform.transforms import isfft
+from support.frames import gaussian
 from support.kernels import check_bad_arguments, entry_points, reals, samples
 
 pytestmark = pytest.mark.native
@@ -76,6 +78,54 @@ def test_factors_act_as_their_product_and_transforms_as_numpys(shape):
     powers = np.abs(weights * whole[0]) ** 2
     assert gain == pytest.approx(np.mean(powers / (powers + 0.5)), rel=1e-4)
     check(found, prior + np.fft.fft(np.fft.ifft(change, norm="ortho"), axis=0, norm="ortho") / gain)
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 3, 4, 7])
+@pytest.mark.parametrize(("symbols", "width"), [(1, 1), (3, 7), (17, 30), (33, 601)])
+def test_paths_act_as_their_equation(symbols, width, count, instruction_set):
+    paths = np.random.default_rng(count).normal(size=(count, 5)) * [1, 1, 0.05, 0.2, 1e-6]
+    points, duty = width + 3, 0.9
+    n, m = np.arange(symbols)[:, None], np.fft.fftfreq(width, 1 / width)
+    times, expected = (np.arange(points) + 0.5) / points - 0.5, np.zeros((symbols, width), complex)
+    for real, imaginary, delay, doppler, drift in paths:
+        shifts = doppler + m * drift
+        mean = np.exp(2j * np.pi * duty * np.outer(shifts, times)).mean(axis=1)
+        expected += complex(real, imaginary) * np.exp(2j * np.pi * (n * shifts - m * delay)) * mean
+    flat, ones = np.ones((1, points), np.float32), np.ones((symbols, width), np.complex64)
+    np.testing.assert_allclose(
+        native.apply_response(flat, (paths, duty), ones), expected, atol=1e-4
+    )
+
+
+def test_paths_cannot_stand_for_several_terms():
+    with pytest.raises(ValueError, match="one term"):
+        native.apply_response(reals(2, 9), (np.zeros((1, 5)), 0.9), samples(3, 8))
+
+
+@pytest.mark.parametrize("steps", [0, 3])
+def test_a_steady_prior_may_be_given_by_its_first_row(steps, instruction_set):
+    rng = np.random.default_rng(0)
+    response, received = (gaussian(rng, *shape).astype("c8") for shape in [(2, 11, 8), (11, 8)])
+    prior = np.zeros_like(received)
+    prior[0] = received[5]
+    sent, polynomials = isfft(prior), reals(2, 9)
+    whole, short = (
+        native.equalize(
+            polynomials,
+            response,
+            received,
+            prior[rows],
+            sent[rows],
+            0.1,
+            steps,
+            0,
+            None,
+            False,
+            False,
+        )[0]
+        for rows in (np.s_[:], np.s_[:1])
+    )
+    np.testing.assert_allclose(short, whole, atol=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -10,11 +10,12 @@ namespace otfs {
 
 // H_q[n, m] is `values` [terms, symbols, subcarriers]. Or, given `functions` [terms, symbols,
 // rank], it is their product with `values` [rank, subcarriers], which is quicker to form than to
-// fetch.
+// fetch. Without `values`, there is one term, which is formed from `paths`.
 struct Response {
     const Sample* values;
     const float* functions = nullptr;
     size_t rank = 0;
+    PathList paths = {};
 };
 
 struct LmmseSettings {
@@ -34,6 +35,8 @@ struct LmmseSettings {
 
 struct Prior {
     const Sample *symbols, *subcarriers;  // the same frame, before and after the ISFFT
+    // Each is one row: Doppler bin 0, beside which all is 0, and what each symbol then holds.
+    bool is_steady = false;
 };
 
 // Keeps 1 / gain and 1 - gain within single precision.

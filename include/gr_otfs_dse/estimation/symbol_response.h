@@ -22,6 +22,13 @@ struct PathRamps {
     double drift;    // how much `delay` shrinks per symbol period
 };
 
+// The last arguments of `path_response`.
+struct PathList {
+    const PathRamps* paths = nullptr;
+    size_t count = 0;
+    double duty = 0;
+};
+
 // Writes H [terms, symbols, subcarriers]. `duty` is a symbol's length over its period.
 // For subcarrier m, counted from the carrier, and t from -1/2 to 1/2 over the symbol:
 //

@@ -47,13 +47,14 @@ struct RowTransform {
 // Unitary transforms of each row (the input's rows lie `stride` apart) or of each column.
 void dft_rows(const RowTransform& transform, const Sample* input, size_t rows, ptrdiff_t stride,
               Sample* output);
-void dft_columns(const Sample* input, size_t length, size_t columns, bool inverse, Sample* output);
+void dft_columns(const Sample* input, size_t length, size_t columns, bool inverse, Sample* output,
+                 float gain = 1);
 
 // The same on FFTW, which those above turn to for few transforms or an awkward length.
 void dft_each_row(const RowTransform& transform, const Sample* input, size_t rows, ptrdiff_t stride,
                   Sample* output);
 void dft_each_column(const Sample* input, size_t length, size_t columns, bool inverse,
-                     Sample* output);
+                     Sample* output, float gain = 1);
 
 // From time-frequency to delay-Doppler, or back if `inverse`. `output` may be `input`.
 void sfft(const Sample* input, size_t rows, size_t columns, bool inverse, Sample* output);

@@ -108,7 +108,7 @@ void Decoder::start() {
         beliefs_.rotation[index] = 0;
     }
     applied_ = input_;
-    std::memset(beliefs_.messages.get(), 0, beliefs_.message_count);
+    beliefs_.is_fresh = true;
     steering_ = Steering(code_);
 }
 
@@ -132,10 +132,9 @@ void Decoder::take_input(const int8_t* llrs) {
 Beliefs::Beliefs(const Code& code)
     : lifting(code.lifting),
       width((lifting + kMaxLanes - 1) / kMaxLanes * kMaxLanes),
-      message_count(count_edges(code) * width),
       rotation(code.columns()),
       columns(hwy::AllocateAligned<int8_t>(code.columns() * 2 * width)),
-      messages(hwy::AllocateAligned<int8_t>(message_count + 1)) {
+      messages(hwy::AllocateAligned<int8_t>(count_edges(code) * width + 1)) {
     if (!columns || !messages) throw std::bad_alloc();
 }
 

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <utility>
 
 #include "gr_otfs_dse/common/targets.h"
 
@@ -65,6 +66,7 @@ struct alignas(kMaxLanes) CheckMessages {
 };
 
 // Forms the messages of kStrands vectors of checks, and keeps a copy of the beliefs that they saw.
+template <bool kIsFresh>
 HWY_INLINE void update_checks(const Rule& rule, const int8_t* const* sources, int degree, int first,
                               const int8_t* messages, int8_t* HWY_RESTRICT seen,
                               CheckMessages& checks) {
@@ -79,7 +81,8 @@ HWY_INLINE void update_checks(const Rule& rule, const int8_t* const* sources, in
         for (int strand = 0; strand < kStrands; ++strand) {
             const int at = (edge * kStrands + strand) * kLanes;
             const Soft belief = hn::LoadU(ds, source + strand * kLanes);
-            const Soft to_check = hn::SaturatedSub(belief, hn::Load(ds, messages + at));
+            const Soft to_check =
+                kIsFresh ? belief : hn::SaturatedSub(belief, hn::Load(ds, messages + at));
             hn::Store(belief, ds, seen + at);
             const Magnitude size = magnitude(to_check);
             others[strand] = rough_box_plus(rule, others[strand], hn::Max(size, weakest[strand]));
@@ -104,6 +107,7 @@ HWY_INLINE void update_checks(const Rule& rule, const int8_t* const* sources, in
 // Adds the checks' messages to the beliefs. Only the change that saturation let in is remembered,
 // so a belief stays the exact sum of its input and its messages. Any leak from that sum makes
 // nearly decoded words collapse.
+template <bool kIsFresh>
 HWY_INLINE void update_beliefs(const CheckMessages& checks, int8_t* const* columns, int degree,
                                int first, int lifting, const int8_t* seen,
                                int8_t* HWY_RESTRICT messages) {
@@ -119,8 +123,9 @@ HWY_INLINE void update_beliefs(const CheckMessages& checks, int8_t* const* colum
         int8_t* column = columns[edge] + first;
         for (int strand = 0; strand < kStrands; ++strand) {
             const int at = (edge * kStrands + strand) * kLanes;
-            const Soft before = hn::Load(ds, seen + at), message = hn::Load(ds, messages + at);
-            const Soft to_check = hn::SaturatedSub(before, message);
+            const Soft before = hn::Load(ds, seen + at);
+            const Soft message = kIsFresh ? hn::Zero(ds) : hn::Load(ds, messages + at);
+            const Soft to_check = kIsFresh ? before : hn::SaturatedSub(before, message);
             const auto is_weakest =
                 hn::RebindMask(ds, hn::Eq(magnitude(to_check), weakest[strand]));
             const Soft reply = hn::IfThenElse(is_weakest, to_weakest[strand], to_others[strand]);
@@ -200,8 +205,9 @@ bool satisfies(const std::vector<Row>& layers, int columns, const Beliefs& belie
 }
 
 // The rule is a copy, so that the compiler knows that no store changes it.
-std::optional<Tally> update_layers(const Code& code, const Rule rule, bool core_suffices,
-                                   Beliefs& beliefs) {
+template <bool kIsFresh>
+std::optional<Tally> sweep_layers(const Code& code, const Rule rule, bool core_suffices,
+                                  Beliefs& beliefs) {
     constexpr int kEdgesPerTest = 16;  // testing the core then takes 2% of the time
     constexpr int kStep = kStrands * kLanes;
     const int lifting = code.lifting;
@@ -221,12 +227,12 @@ std::optional<Tally> update_layers(const Code& code, const Rule rule, bool core_
             beliefs.rotation[edge.column] = edge.shift;
         }
         for (int first = 0; first < lifting; first += kStep) {
-            update_checks(rule, sources, degree, first, messages + first * degree,
-                          seen + first * degree, checks);
+            update_checks<kIsFresh>(rule, sources, degree, first, messages + first * degree,
+                                    seen + first * degree, checks);
         }
         for (int first = 0; first < lifting; first += kStep) {
-            update_beliefs(checks, columns, degree, first, lifting, seen + first * degree,
-                           messages + first * degree);
+            update_beliefs<kIsFresh>(checks, columns, degree, first, lifting, seen + first * degree,
+                                     messages + first * degree);
         }
         messages += degree * beliefs.width;
         tallies.add(rule, checks.to_others, lifting);
@@ -237,6 +243,13 @@ std::optional<Tally> update_layers(const Code& code, const Rule rule, bool core_
     }
     if (satisfies(code.layers, code.columns(), beliefs)) return std::nullopt;
     return tallies.total();
+}
+
+std::optional<Tally> update_layers(const Code& code, const Rule& rule, bool core_suffices,
+                                   Beliefs& beliefs) {
+    const auto sweep =
+        std::exchange(beliefs.is_fresh, false) ? sweep_layers<true> : sweep_layers<false>;
+    return sweep(code, rule, core_suffices, beliefs);
 }
 
 void apply_input(const Code& code, const int8_t* input, int8_t* applied, Beliefs& beliefs) {

@@ -27,10 +27,10 @@ struct Beliefs {
 
     const int lifting;
     const int width;  // The lifting size, rounded up to whole vectors.
-    const size_t message_count;
     std::vector<int> rotation;
     hwy::AlignedFreeUniquePtr<int8_t[]> columns;
     hwy::AlignedFreeUniquePtr<int8_t[]> messages;  // From checks to bits, in the order of use.
+    bool is_fresh = true;  // The messages count as 0, and the next iteration writes them.
 };
 
 // Moves the beliefs by `input` - `applied`, and `applied` by as much as saturation let in.
@@ -40,7 +40,8 @@ void apply_input(const Code& code, const int8_t* input, int8_t* applied, Beliefs
 void limit_soft_bits(const int8_t* values, int count, int8_t limit, int8_t* limited);
 
 // One iteration over all layers. It has no tally if it finds a codeword: every bit is decided and
-// every check holds. With `core_suffices` it ends as soon as that is true of the core.
+// every check holds. With `core_suffices` it ends as soon as that is true of the core. After
+// a codeword the decoder must start again.
 std::optional<Tally> update_layers(const Code& code, const Rule& rule, bool core_suffices,
                                    Beliefs& beliefs);
 

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 _Array = NDArray[Any]
 _Samples = NDArray[np.complex64]
 _Factors = tuple[_Array, _Array]
-_Response = _Array | _Factors
+_Response = _Array | _Factors | tuple[_Array, float]
 
 def apply_response(polynomials: _Array, response: _Response, sent: _Array, /) -> _Samples: ...
 def solve_lmmse(

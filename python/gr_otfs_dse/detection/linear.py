@@ -31,10 +31,14 @@ _SMALLEST_GAIN = 1e-6  # keeps 1 / gain and 1 - gain within single precision
 
 @dataclass(frozen=True, eq=False)
 class Belief:
-    """An [N, M] delay-Doppler frame, and the variance of its data cells' errors."""
+    """An [N, M] delay-Doppler frame, and the variance of its data cells' errors.
+
+    One that `is_steady` lies in Doppler bin 0 alone, so that all its symbols are alike.
+    """
 
     symbols: ComplexArray
     variance: float
+    is_steady: bool = False
 
     @lazy
     def subcarriers(self) -> ComplexArray:
@@ -47,7 +51,8 @@ class Belief:
 def blank_belief(grid: Grid) -> Belief:
     """What is known before a frame arrives: its pilot, and the data's variance."""
     layout = pilot_layout(grid)
-    return Belief(layout.place(np.zeros(layout.data_count, np.complex64)), 1.0)
+    symbols = layout.place(np.zeros(layout.data_count, np.complex64))
+    return Belief(symbols, 1.0, not symbols[1:].any())
 
 
 @lru_cache(maxsize=8)
@@ -120,10 +125,14 @@ class LinearDetector:
     def noise_variance(self) -> float:
         return max(self.estimate.noise_variance, _NOISE_FLOOR * self.estimate.power, 1e-30)
 
+    @lazy
+    def _interference(self) -> float:
+        return interference_power(self.estimate, self.grid)
+
     @property
     def interference_over_noise(self) -> float:
         """The power that one tap leaves between the subcarriers, over the noise's."""
-        return interference_power(self.estimate, self.grid) / self.noise_variance
+        return self._interference / self.noise_variance
 
     def equalize(
         self,
@@ -173,7 +182,7 @@ class LinearDetector:
             return self.equalize()
         noise = self.noise_variance
         if interference_as_noise:
-            noise += interference_power(self.estimate, self.grid)
+            noise += self._interference
         return self._solve(self._diagonal, blank_belief(self.grid), noise, 0)
 
     def _solve(
@@ -189,8 +198,14 @@ class LinearDetector:
         if isinstance(channel, SymbolwiseChannel):
             problem = Solve(regularisation, steps, excess_error * noise, weights)
             is_rough = excess_error > _EXCESS_ERROR and self._bears_rough_model(channel)
+            rows = 1 if prior.is_steady else None
             symbols, gain = channel.equalize(
-                self.received, prior.symbols, prior.subcarriers, problem, cancel_prior, is_rough
+                self.received,
+                prior.symbols[:rows],
+                prior.subcarriers[:rows],
+                problem,
+                cancel_prior,
+                is_rough,
             )
         else:
             one_tap = channel.response[0]
@@ -207,7 +222,7 @@ class LinearDetector:
 
     def _bears_rough_model(self, channel: SymbolwiseChannel) -> bool:
         power = max(self.estimate.power, 1e-30)
-        leaked = interference_power(self.estimate, self.grid) / power
+        leaked = self._interference / power
         error = channel.rough_error(leaked, self.grid.delay_bins) * power
         return error < _ROUGH_ERROR * self.noise_variance
 
@@ -221,7 +236,8 @@ class LinearDetector:
         refined = self._estimate_from(detected.subcarriers)
         if refined.paths:
             self.estimate, self.channel = refined, channel_operator(refined, self.grid)
-            vars(self).pop("_diagonal", None)
+            for stale in "_diagonal", "_interference":
+                vars(self).pop(stale, None)
 
     def _estimate_from(self, sent: ComplexArray) -> ChannelEstimate:
         channel = self.channel

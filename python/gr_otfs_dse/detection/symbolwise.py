@@ -12,9 +12,11 @@ from ..estimation.bases import symbol_polynomials
 from ..estimation.estimate import ChannelEstimate
 from ..estimation.response import (
     Factors,
+    Ramps,
     channel_response,
     dense_factors,
     multiplied_out,
+    path_ramps,
     terms_needed,
 )
 from ..waveform.fourier import band_spans, dft_rows
@@ -43,37 +45,43 @@ class SymbolwiseChannel:
 
         y[n] = sum_q DFT(p_q IDFT(H_q[n] x[n]))
 
-    A dense estimate's response is kept as its two factors, which the kernels multiply out a few
-    symbols at a time.
+    A dense estimate's response is kept as its two factors, and one term of sharp paths as their
+    ramps. The kernels form it from those, a few symbols at a time.
     """
 
     def __init__(self, estimate: ChannelEstimate, grid: Grid, terms: int | None = None) -> None:
-        self._response: ComplexArray | Factors
-        if estimate.dense is None:
-            self._response = channel_response(estimate, grid, terms)
-            terms = len(self._response)
+        self._estimate, self._grid = estimate, grid
+        terms = terms or terms_needed(estimate, grid)
+        self._response: ComplexArray | Factors | Ramps
+        self._factors = estimate.dense and dense_factors(estimate.dense, grid, terms)
+        if self._factors:
+            self._response, terms = self._factors, len(self._factors[0])
+        elif terms == 1:
+            self._response = path_ramps(estimate, grid)
         else:
-            factors = dense_factors(estimate.dense, grid, terms or terms_needed(estimate, grid))
-            self._response, terms = factors, len(factors[0])
+            self._response = self.response = channel_response(estimate, grid, terms)
         self._polynomials = symbol_polynomials(grid, terms)
 
     @lazy
     def response(self) -> ComplexArray:
-        kept = self._response
-        return multiplied_out(kept) if isinstance(kept, tuple) else kept
+        if self._factors:
+            return multiplied_out(self._factors)
+        return channel_response(self._estimate, self._grid, 1)
 
     def diagonal(self) -> "SymbolwiseChannel":
-        """H_0 alone."""
-        kept, first = self._response, copy.copy(self)
+        """H_0 alone, of a dense estimate."""
+        assert self._factors
+        first = copy.copy(self)
         vars(first).pop("response", None)
-        first._response = (kept[0][:1], kept[1]) if isinstance(kept, tuple) else kept[:1]
+        first._response = first._factors = self._factors[0][:1], self._factors[1]
         first._polynomials = self._polynomials[:1]
         return first
 
     def diagonal_at(self, cells: np.ndarray) -> ComplexArray:
         """H_0 at these flat indices."""
-        kept = self._response
-        return native.diagonal_at(kept, cells) if isinstance(kept, tuple) else kept[0].take(cells)
+        if self._factors:
+            return native.diagonal_at(self._factors, cells)
+        return self.response[0].take(cells)
 
     def apply(self, sent: ComplexArray) -> ComplexArray:
         return native.apply_response(self._polynomials, self._response, sent)
@@ -124,6 +132,7 @@ class SymbolwiseChannel:
     ) -> tuple[ComplexArray, float]:
         """x0 + SFFT(c) / gain, and that gain, for a prior x0 as `symbols` and as `subcarriers`.
 
+        A prior that lies in Doppler bin 0 alone may be given by the first row of each.
         The problem's tolerance is multiplied by gain (1 - gain). With `cancel_prior` the one-tap
         start is found after the prior's interference between subcarriers has been taken out.
         `is_rough` takes a quicker model of that interference, which errs by `rough_error`.

@@ -1,5 +1,6 @@
 """From an estimate to the response that the equalizers invert."""
 
+import cmath
 import math
 
 import numpy as np
@@ -20,6 +21,7 @@ _JAKES_TONE = 0.75
 _MAX_RADIANS = 100  # far beyond what MAX_TERMS can follow; keeps the moments from overflowing
 
 Factors = tuple[RealArray, ComplexArray]
+Ramps = tuple[RealArray, float]
 
 
 def _tones(estimate: ChannelEstimate, grid: Grid) -> list[tuple[float, float]]:
@@ -28,9 +30,9 @@ def _tones(estimate: ChannelEstimate, grid: Grid) -> list[tuple[float, float]]:
     if estimate.dense is not None:
         widest_hz = estimate.dense.doppler_half_width * grid.doppler_resolution_hz
         return [(estimate.power, _JAKES_TONE * widest_hz * per_hertz)]
-    tones = []
+    tones, edge_hz = [], grid.bandwidth_hz / 2
     for path in estimate.paths:
-        squint_hz = abs(estimate.compression(path, grid)) * grid.bandwidth_hz / 2
+        squint_hz = abs(estimate.compression(path, grid)) * edge_hz
         radians = min((abs(path.doppler_hz) + squint_hz) * per_hertz, _MAX_RADIANS)
         tones.append((abs(path.gain) ** 2, radians))
     return tones
@@ -76,18 +78,24 @@ def channel_response(
     terms = terms or terms_needed(estimate, grid)
     if estimate.dense is not None:
         return multiplied_out(dense_factors(estimate.dense, grid, terms))
+    ramps, duty = path_ramps(estimate, grid)
+    return native.path_response(symbol_polynomials(grid, terms), ramps, *grid.shape, duty)
+
+
+def path_ramps(estimate: ChannelEstimate, grid: Grid) -> Ramps:
+    """The [paths, 5] `PathRamps` of estimation/symbol_response.h, and the symbols' duty."""
     start_s = (first_symbol_start(grid) + (grid.fft_len - 1) / 2) / grid.sample_rate_hz
     spacing_hz, period_s = grid.subcarrier_spacing_hz, grid.symbol_period_s
-    ramps: list[float] = []
+    ramps = []
     for path in estimate.paths:
-        gain = path.advanced(start_s, grid.carrier_hz).gain
+        gain = path.gain * cmath.exp(2j * math.pi * path.doppler_hz * start_s)
         compression = estimate.compression(path, grid)
         delay = (path.delay_s - compression * start_s) * spacing_hz
         drift = compression * period_s * spacing_hz
-        ramps += gain.real, gain.imag, delay, path.doppler_hz * period_s, drift
-    duty = grid.fft_len / grid.symbol_len
-    rows = np.array(ramps, np.float64).reshape(-1, 5)
-    return native.path_response(symbol_polynomials(grid, terms), rows, *grid.shape, duty)
+        ramps.append((gain.real, gain.imag, delay, path.doppler_hz * period_s, drift))
+    return np.array(ramps, np.float64) if ramps else np.zeros(
+        (0, 5)
+    ), grid.fft_len / grid.symbol_len
 
 
 def dense_factors(taps: DenseTaps, grid: Grid, terms: int) -> Factors:

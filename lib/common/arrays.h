@@ -8,6 +8,7 @@
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "gr_otfs_dse/waveform/fourier.h"
@@ -23,8 +24,8 @@ using Samples = Array<Sample>;
 using Shape = std::vector<py::ssize_t>;
 constexpr py::ssize_t kAny = -1;
 
-inline void require(bool holds, const std::string& message) {
-    if (!holds) throw py::value_error(message);
+inline void require(bool holds, std::string_view message) {
+    if (!holds) throw py::value_error(std::string(message));
 }
 
 // kAny stands for any length but 0.

@@ -1,6 +1,8 @@
 // Checks shapes and calls the transforms.
 #include "common/arrays.h"
 
+#include <pybind11/stl.h>
+
 #include "gr_otfs_dse/waveform/samples.h"
 
 namespace otfs {
@@ -8,27 +10,29 @@ namespace {
 
 void bind_fourier(py::module_& module) {
     using Strided = py::array_t<Sample, py::detail::npy_api::NPY_ARRAY_ALIGNED_>;
-    module.def("dft_rows", [](Strided rows, bool inverse, int length, const Array<float>& weights,
-                              const Array<int64_t>& spans, size_t frame_rows) {
+    using Weights = py::array_t<float, py::array::c_style | py::array::forcecast |
+                                           py::detail::npy_api::NPY_ARRAY_ALIGNED_>;
+    using Spans = std::vector<std::pair<int, int>>;
+    module.def("dft_rows", [](Strided rows, bool inverse, int length,
+                              const std::optional<Weights>& weights, const Spans& spans,
+                              size_t frame_rows) {
         require_shape(rows, {kAny, kAny}, "rows");
-        require_shape(spans, {kAny, 2}, "spans");
         require(length >= rows.shape(1), "length is less than a row's");
-        require(!weights.size() || weights.size() == 2 * rows.shape(1),
-                "weights must be empty, or two for each column");
+        if (weights) require_shape(*weights, {rows.shape(1)}, "weights");
         constexpr py::ssize_t kItem = sizeof(Sample);
         if (rows.strides(1) != kItem || rows.strides(0) % kItem) rows = Samples::ensure(rows);
         RowTransform transform{static_cast<size_t>(rows.shape(1)),
                                static_cast<size_t>(length),
                                inverse,
-                               weights.size() ? weights.data() : nullptr,
+                               weights ? weights->data() : nullptr,
                                {},
                                frame_rows};
         py::ssize_t kept = 0;
-        for (const int64_t* span = spans.data(); span < spans.data() + spans.size(); span += 2) {
-            require(0 <= span[0] && span[0] <= span[1] && span[1] <= length,
+        for (const auto& [start, stop] : spans) {
+            require(0 <= start && start <= stop && stop <= length,
                     "a span lies outside the transform");
-            transform.spans.emplace_back(span[0], span[1] - span[0]);
-            kept += span[1] - span[0];
+            transform.spans.emplace_back(start, stop - start);
+            kept += stop - start;
         }
         return filled<Sample>({rows.shape(0), kept}, rows.shape(0) * length, [&](Sample* output) {
             dft_rows(transform, rows.data(), rows.shape(0), rows.strides(0) / kItem, output);

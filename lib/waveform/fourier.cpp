@@ -29,9 +29,7 @@ void copy_weighted(const Sample* input, size_t count, const float* weights, Samp
         std::copy_n(input, count, output);
         return;
     }
-    const float* source = reinterpret_cast<const float*>(input);
-    float* target = reinterpret_cast<float*>(output);
-    for (size_t i = 0; i < 2 * count; ++i) target[i] = source[i] * weights[i];
+    for (size_t i = 0; i < count; ++i) output[i] = input[i] * weights[i];
 }
 
 }  // namespace
@@ -75,7 +73,7 @@ void dft_each_row(const RowTransform& transform, const Sample* input, size_t row
         const Sample* values = input + static_cast<ptrdiff_t>(row) * stride;
         const float* weights = transform.weights;
         copy_weighted(values, early, weights, before.data());
-        copy_weighted(values + early, late, weights ? weights + 2 * early : nullptr,
+        copy_weighted(values + early, late, weights ? weights + early : nullptr,
                       before.data() + length - late);
         fft(before, after);
         for (const auto& [start, count] : transform.spans) {

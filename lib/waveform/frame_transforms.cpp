@@ -37,13 +37,12 @@ void dft_rows(const RowTransform& transform, const Sample* input, size_t rows, p
     const Tile tile = tiles[0];
     const float* weights = transform.weights;
     for (size_t first = 0; first < rows; first += kLanes) {
-        RowGroup(first, rows, stride).load(input, spread, tile);
+        RowGroup(first, rows, stride)
+            .read(input, width,
+                  [tile, weights, place = spread.data()](size_t m, Complexes value) HWY_ATTR {
+                      tile.set(place[m], weights ? scaled(all(weights[m]), value) : value);
+                  });
         tile.clear(early, early + length - width);
-        for (size_t m = 0; weights && m < width; ++m) {
-            const Complexes value = tile[spread[m]];
-            tile.set(spread[m],
-                     {value.re * all(weights[2 * m]), value.im * all(weights[2 * m + 1])});
-        }
         fft.to_places(transform.inverse ? tile.swapped() : tile);
         RowGroup(first, rows, kept.size())
             .store(tile, kept, 1 / std::sqrt(static_cast<float>(length)), output);

@@ -18,7 +18,7 @@ from support.kernels import (
 
 pytestmark = pytest.mark.native
 GOOD_CALLS = {
-    "dft_rows": [samples(3, 8), True, 9, reals(16), np.array([[1, 4], [0, 9]]), 16],
+    "dft_rows": [samples(3, 8), True, 9, reals(8), [(1, 4), (0, 9)], 16],
     "dft_columns": [samples(2, 3, 8), False],
     "sfft": [samples(20, 18), True],
     "copy_finite": [samples(9), samples(9)],

@@ -39,7 +39,7 @@ struct RowTransform {
     size_t width;  // of an input row, which is zero-filled in its middle up to `length`
     size_t length;
     bool inverse;
-    const float* weights;  // [2 width], on the input's real and imaginary parts; or null
+    const float* weights;                          // [width], on the input; or null
     std::vector<std::pair<size_t, size_t>> spans;  // the start and length of each part to keep
     size_t frame_rows = 1;  // chooses the method, so that a frame rounds alike in a batch and alone
 };

@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,13 @@ _Array = NDArray[Any]
 _Samples = NDArray[np.complex64]
 
 def dft_rows(
-    rows: _Array, inverse: bool, length: int, weights: _Array, spans: _Array, frame_rows: int, /
+    rows: _Array,
+    inverse: bool,
+    length: int,
+    weights: _Array | None,
+    spans: Sequence[tuple[int, int]],
+    frame_rows: int,
+    /,
 ) -> _Samples: ...
 def dft_columns(grids: _Array, inverse: bool, /) -> _Samples: ...
 def sfft(grid: _Array, inverse: bool, /) -> _Samples: ...

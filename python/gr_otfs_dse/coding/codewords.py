@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import ByteArray, ComplexArray, IndexArray, RealArray
+from .._lazy import lazy
 from .._native import coding as native
 from ..waveform.qam import bits_per_symbol, constellation, level_step
 from .ldpc import LLR_LIMIT, LLR_SCALE, Decoded, ldpc_code
@@ -40,7 +41,7 @@ class Codewords:
         return self.code.encode(info)
 
     def _map(self, info: ByteArray, cells: IndexArray, target: ComplexArray) -> None:
-        bits = self._encode(info.reshape(self.count, self.info_bytes))
+        bits = self._encode(info.reshape(len(cells), self.info_bytes))
         native.map_codewords(cells, self._width, bits, constellation(self.modulation), target)
 
     def write(self, info: ByteArray, frame: ComplexArray) -> None:
@@ -50,8 +51,12 @@ class Codewords:
     def symbols(self, info: ByteArray) -> ComplexArray:
         """What `write` would put on the cells, in their order."""
         symbols = np.empty(self.cells.size, np.complex64)
-        self._map(info, np.arange(len(symbols), dtype=np.int32).reshape(self.count, -1), symbols)
+        self._map(info, self._in_order, symbols)
         return symbols
+
+    @lazy
+    def _in_order(self) -> IndexArray:
+        return np.arange(self.cells.size, dtype=np.int32).reshape(self.cells.shape)
 
     def soft_bits(
         self,

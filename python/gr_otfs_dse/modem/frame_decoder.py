@@ -213,8 +213,9 @@ class FrameDecoder:
         if self.header is None:
             power = native_waveform.measure_level(seen)[1]
             # Scaled for a poor signal, so that a good one cannot saturate the ratios either.
-            soft = word.soft_bits(evidence.symbols, max(power - 1, 1), count=1)
-            self._accept(word.decode(soft).info[0])
+            decoder = word.turbo_decoder(evidence.symbols.size, 1)
+            decoder.round(evidence.symbols, 1, max(power - 1, 1), _ALL_ITERATIONS, None)
+            self._accept(decoder.info[0])
             if self.header is None:
                 return
         # The header's symbols have magnitude 1, so this leaves the gain plus errors.

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._arrays import ComplexArray
+from .._lazy import lazy
 from ..channel.path import Path
+from ..detection.interface import Detector
 from ..detection.linear import LinearDetector
 from ..detection.table import chosen_detector
 from ..estimation.channel import Estimator
@@ -16,7 +18,7 @@ from ..estimation.picture import DelayDopplerMap, pilot_map
 from ..framing.format import air_frame_len, lead_len
 from ..framing.header import Header, UnknownVersion
 from ..framing.preamble import preamble_for
-from ..plugins.own_function import Part, PartError
+from ..plugins.own_function import OwnFunction, Part, PartError
 from ..sync.capture import Capture
 from ..sync.interference.treatment import Treated, pilot_estimate, treat, treat_faint
 from ..sync.time_scale.capture import ScaledCapture, Straightened
@@ -51,6 +53,10 @@ class FrameJob:
     max_rounds: int | None
     live: bool
 
+    @lazy
+    def _chosen(self) -> tuple[str | OwnFunction, Detector]:
+        return chosen_detector(self.detector)
+
     def __call__(self, capture: Capture | ScaledCapture) -> FrameResult:
         if isinstance(capture, ScaledCapture):
             result = self(capture.straightened(self.grid, self.estimator.settings.squint))
@@ -84,7 +90,7 @@ class FrameJob:
         grid = self.grid
         linear = LinearDetector(frame.received, frame.estimate, grid, frame.weights)
         decoder = FrameDecoder(linear)
-        name, detector = chosen_detector(self.detector)
+        name, detector = self._chosen
         refine = detector.takes_feedback and self.estimator.can_refine
         decoder.decode(detector, refine, not self.keep_symbols, self.max_rounds)
 
@@ -164,9 +170,8 @@ def _from_first_path(estimate: ChannelEstimate) -> tuple[float, tuple[Path, ...]
     """The first path's delay, and the paths at unit power with their delays counted from it."""
     if not estimate.power:
         return 0.0, ()
-    least = _FIRST_PATH_RANGE * max(abs(path.gain) for path in estimate.paths)
-    first_s = min(path.delay_s for path in estimate.paths if abs(path.gain) >= least)
-    scale = estimate.power**-0.5
-    return first_s, tuple(
-        Path(path.gain * scale, path.delay_s - first_s, path.doppler_hz) for path in estimate.paths
-    )
+    paths, scale = estimate.paths, estimate.power**-0.5
+    least = _FIRST_PATH_RANGE * max([abs(path.gain) for path in paths])
+    first_s = min([path.delay_s for path in paths if abs(path.gain) >= least])
+    moved = [Path(path.gain * scale, path.delay_s - first_s, path.doppler_hz) for path in paths]
+    return first_s, tuple(moved)

@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import keep_freed_memory
+from .._arrays import ComplexArray, keep_freed_memory
 from .._checks import whole_number
 from ..detection.table import chosen_detector
 from ..estimation.channel import Estimator
@@ -37,6 +37,13 @@ def _job(
     is_late = live and waiting > _UNHURRIED_BACKLOG
     max_rounds = max(2, 18 * (LIVE_BACKLOG - waiting) // LIVE_BACKLOG + 1) if is_late else None
     return FrameJob(grid, estimator, detector, keep, max_rounds, live)
+
+
+def _in_single_precision(samples: ArrayLike) -> ComplexArray:
+    if isinstance(samples, np.ndarray) and samples.dtype == np.complex64:
+        return np.ascontiguousarray(samples)
+    with np.errstate(over="ignore"):
+        return np.ascontiguousarray(samples, np.complex64)
 
 
 class Receiver:
@@ -105,8 +112,7 @@ class Receiver:
 
     def feed(self, samples: ArrayLike) -> list[ReceivedFrame]:
         """Take any number of samples, and return the frames that have finished meanwhile."""
-        with np.errstate(over="ignore"):
-            array = np.ascontiguousarray(samples, np.complex64)
+        array = _in_single_precision(samples)
         if array.ndim != 1:
             raise ValueError(f"samples must be one-dimensional, not of the shape {array.shape}")
         self.counters.samples += len(array)

@@ -8,7 +8,6 @@ from .._arrays import ComplexArray, RealArray
 from .._native import waveform as native
 
 Spans = Sequence[tuple[int, int]]
-_NO_WEIGHTS = np.zeros(0, np.float32)
 
 
 def band_spans(bins: int, length: int) -> Spans:
@@ -33,9 +32,10 @@ def dft_rows(
     length = length or width
     keep = keep or [(0, length)]
     if values.dtype == np.complex64 and values.size:
-        factors = _NO_WEIGHTS if weights is None else weights.astype(np.float32).repeat(2)
+        if values.ndim == 2:
+            return native.dft_rows(values, inverse, length, weights, keep, len(values))
         flat, frame_rows = values.reshape(-1, width), values.shape[-2] if values.ndim > 1 else 1
-        rows = native.dft_rows(flat, inverse, length, factors, np.array(keep), frame_rows)
+        rows = native.dft_rows(flat, inverse, length, weights, keep, frame_rows)
         return rows.reshape(*values.shape[:-1], -1)
     weighted = values if weights is None else values * weights
     if length > width:

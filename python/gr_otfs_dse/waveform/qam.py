@@ -1,5 +1,6 @@
 """Gray-coded square QAM of unit mean energy, with the bit order of TS 38.211 5.1, and BPSK."""
 
+import math
 from collections.abc import Iterable
 from functools import cache
 
@@ -28,7 +29,7 @@ def bits_per_symbol(modulation: str) -> int:
 
 def level_step(width: int) -> float:
     """Half the distance between neighbouring points, for `width` bits a symbol."""
-    return float(np.sqrt(1.5 / (2**width - 1)))
+    return math.sqrt(1.5 / (2**width - 1))
 
 
 def axis_amplitudes(signs: RealArray) -> RealArray:

@@ -7,6 +7,7 @@ limits     The levels, widths and duties at which OTFS and coded OFDM fail.
 """
 
 import argparse
+import itertools
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -170,7 +171,8 @@ def equally_noisy(grid: otfs.Grid, count: int, sinr_db: float) -> np.ndarray:
 
 
 def cost(args: argparse.Namespace) -> None:
-    """Each frame's least time in several turns, which alternate with the baselines'."""
+    """Each frame's least time in several turns. In a turn, every case runs beside its baselines
+    and FFTW, so that a busy spell of the host falls on all alike."""
     for preset in args.presets or ["paper"]:
         grid, count = otfs.Grid.preset(preset), args.frames or 8
         clean, eva = (
@@ -182,13 +184,15 @@ def cost(args: argparse.Namespace) -> None:
             cases[name] = samples, clean, equally_noisy(grid, count, mean_sinr_db(grid, samples))
         period = air_frame_len(grid)
         cuts = np.arange(period + grid.prefix_len, len(clean), period)
-        for name, signals in cases.items():
-            streams, turns, pass_s = [np.split(x, cuts)[:-1] for x in signals], [], np.inf
-            for _ in range(TURNS):
-                timing = fftw_timing(grid.fft_len, 0.005)
-                pass_s = min(pass_s, timing.cpu_s / timing.samples * period)
-                turns.append([frame_times(grid, x, i > 0) for i, x in enumerate(streams)])
-            spent, baseline, noisy = np.min(turns, axis=0).mean(axis=1) / pass_s
+        turns: dict[str, list] = {name: [] for name in cases}
+        pass_s = np.inf
+        for _, (name, signals) in itertools.product(range(TURNS), cases.items()):
+            timing = fftw_timing(grid.fft_len, 0.005)
+            pass_s = min(pass_s, timing.cpu_s / timing.samples * period)
+            streams = [np.split(x, cuts)[:-1] for x in signals]
+            turns[name].append([frame_times(grid, x, i > 0) for i, x in enumerate(streams)])
+        for name, times in turns.items():
+            spent, baseline, noisy = np.min(times, axis=0).mean(axis=1) / pass_s
             print(
                 f"{preset:7}{name:14}{spent:6.1f} passes, {spent - baseline:+6.1f}, of which "
                 f"{noisy - baseline:+5.1f} for the lower SINR; "

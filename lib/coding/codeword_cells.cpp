@@ -12,6 +12,8 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
+#include "waveform/lanes-inl.h"
+
 HWY_BEFORE_NAMESPACE();
 namespace otfs::HWY_NAMESPACE {
 
@@ -40,18 +42,18 @@ void map_codewords(const CodewordCells& layout, const uint8_t* bits, const Sampl
 void gather_levels(const int32_t* cells, const Sample* frame, Sample to_levels,
                    WordLevels& levels) {
     constexpr size_t kBlock = 256;
-    Sample gathered[kBlock];
-    const float* z = reinterpret_cast<const float*>(gathered);
-    const float gr = to_levels.real(), gi = to_levels.imag();
+    Sample gathered[kBlock + kLanes];
+    const Complexes factor{all(to_levels.real()), all(to_levels.imag())};
     for (size_t first = 0; first < levels.count; first += kBlock) {
         const size_t count = std::min(kBlock, levels.count - first);
         for (size_t s = 0; s < count; ++s)
             std::memcpy(gathered + s, frame + cells[first + s], sizeof(Sample));
+        std::fill_n(gathered + count, kLanes, Sample());
         float *re = &levels.re[first], *im = &levels.im[first];
-#pragma omp simd
-        for (size_t s = 0; s < count; ++s) {
-            re[s] = z[2 * s] * gr - z[2 * s + 1] * gi;
-            im[s] = z[2 * s] * gi + z[2 * s + 1] * gr;
+        for (size_t s = 0; s < count; s += kLanes) {
+            const Complexes level = times(load_some(gathered + s, kLanes), factor);
+            hn::StoreU(level.re, df, re + s);
+            hn::StoreU(level.im, df, im + s);
         }
     }
 }
@@ -77,7 +79,6 @@ void scatter_levels(const WordLevels& levels, float step, const int32_t* cells, 
 template <int kSide, int kFolds>
 void demap_bit(const float* axis, float weight, const float* weights, size_t count, float limit,
                int8_t* ratios) {
-    namespace hn = hwy::HWY_NAMESPACE;
     const hn::ScalableTag<float> tag;
     const hn::Rebind<uint8_t, decltype(tag)> bytes;
     const hn::Rebind<uint32_t, decltype(tag)> words;

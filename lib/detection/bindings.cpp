@@ -44,10 +44,11 @@ Shape shared_shape(const Samples& received, const Samples& sent) {
     return grid;
 }
 
-const float* weights_of(const Weights& weights, const Shape& grid) {
-    if (!weights) return nullptr;
-    require_shape(*weights, grid, "weights");
-    return weights->data();
+CellWeights weights_of(const Weights& weights, const Shape& grid) {
+    if (!weights) return {};
+    const bool is_steady = weights->size() == grid[1];
+    require_shape(*weights, {is_steady ? 1 : grid[0], grid[1]}, "weights");
+    return {weights->data(), is_steady};
 }
 
 LmmseSettings lmmse_settings(float regularisation, int max_iterations, float tolerance,
@@ -104,7 +105,7 @@ void bind_symbol_channel(py::module_& module) {
                   const Samples& received, const Samples& sent, const Weights& weights) {
                    const Channel channel = channel_of(polynomials, response, received);
                    const Shape grid = shared_shape(received, sent);
-                   const float* trust = weights_of(weights, grid);
+                   const CellWeights trust = weights_of(weights, grid);
                    return filled<Sample>(grid, channel.work(), [&](Sample* output) {
                        measure_response(channel.shape, channel.response, received.data(),
                                         sent.data(), trust, output);
@@ -115,7 +116,7 @@ void bind_symbol_channel(py::module_& module) {
                                     const Weights& weights, const Array<int64_t>& delays) {
         const Channel channel = channel_of(polynomials, response, received);
         const Shape grid = shared_shape(received, sent);
-        const float* trust = weights_of(weights, grid);
+        const CellWeights trust = weights_of(weights, grid);
         require_shape(delays, {kAny}, "delays");
         const auto [least, most] =
             std::minmax_element(delays.data(), delays.data() + delays.size());

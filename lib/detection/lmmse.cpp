@@ -177,7 +177,7 @@ private:
 
 void apply_response(const SymbolShape& shape, const Response& response, const Sample* sent,
                     Sample* received) {
-    SymbolOperator channel(shape, response, nullptr);
+    SymbolOperator channel(shape, response, {});
     const Tiles tiles(1, channel.width);
     const Tile x = tiles[0];
     for (size_t first = 0; first < shape.symbols; first += kLanes) {
@@ -190,7 +190,7 @@ void apply_response(const SymbolShape& shape, const Response& response, const Sa
 }
 
 void measure_response(const SymbolShape& shape, const Response& response, const Sample* received,
-                      const Sample* sent, const float* weights, const int64_t* delays, size_t count,
+                      const Sample* sent, CellWeights weights, const int64_t* delays, size_t count,
                       Sample* measured) {
     const float* parts = reinterpret_cast<const float*>(sent);
     const size_t cells = shape.symbols * shape.subcarriers;
@@ -280,12 +280,12 @@ void apply_response(const SymbolShape& shape, const Response& response, const Sa
 }
 
 void measure_response(const SymbolShape& shape, const Response& response, const Sample* received,
-                      const Sample* sent, const float* weights, Sample* measured) {
+                      const Sample* sent, CellWeights weights, Sample* measured) {
     measure_delays(shape, response, received, sent, weights, nullptr, 0, measured);
 }
 
 void measure_delays(const SymbolShape& shape, const Response& response, const Sample* received,
-                    const Sample* sent, const float* weights, const int64_t* delays, size_t count,
+                    const Sample* sent, CellWeights weights, const int64_t* delays, size_t count,
                     Sample* measured) {
     const auto kernel = HWY_DYNAMIC_DISPATCH(measure_response);
     kernel(shape, response, received, sent, weights, delays, count, measured);

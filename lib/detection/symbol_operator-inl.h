@@ -39,7 +39,7 @@ private:
 // caller's own arithmetic needs no pass over memory.
 class SymbolOperator {
 public:
-    SymbolOperator(const SymbolShape& shape, const Response& response, const float* weights)
+    SymbolOperator(const SymbolShape& shape, const Response& response, CellWeights weights)
         : count(shape.terms),
           width(shape.subcarriers),
           terms(shape.terms, width),
@@ -58,6 +58,8 @@ public:
         if (!response.values) paths_.emplace(shape, response.paths);
         for (size_t m = 0; m < width; ++m)
             places[m] = m < (width + 1) / 2 ? m + width / 2 : m - (width + 1) / 2;
+        for (size_t m = 0; weights.is_steady && m < width; ++m)
+            hn::Store(all(weights.values[m] * weights.values[m]), df, trust_[0].from(places[m]).re);
         for (size_t at = shape.points; at < polynomials_.size(); at += shape.points) {
             for (size_t t = 0; t < shape.points; ++t) {
                 polynomials_[at + fft_.plan.places[t]] = shape.polynomials[at + t] / shape.points;
@@ -78,14 +80,14 @@ public:
                                       : synthesise<2>(rows, q);
             }
         }
-        if (!weights_) return;
-        rows.read(weights_, width, [this](size_t m, Reals weight) HWY_ATTR {
+        if (!weights_.values || weights_.is_steady) return;
+        rows.read(weights_.values, width, [this](size_t m, Reals weight) HWY_ATTR {
             hn::Store(weight * weight, df, trust_[0].from(places[m]).re);
         });
     }
 
     // The squared weight.
-    HWY_INLINE Reals trust(size_t m) const { return weights_ ? trust_[0][m].re : all(1); }
+    HWY_INLINE Reals trust(size_t m) const { return weights_.values ? trust_[0][m].re : all(1); }
 
     // H x = H_0 x + the inter-carrier interference of the terms q > 0. `x` must hold what `source`
     // has returned.
@@ -260,7 +262,7 @@ private:
 
     const SymbolShape shape_;
     const Response response_;
-    const float* weights_;
+    const CellWeights weights_;
     const LaneFft fft_;
     const Tiles work_, trust_;
     std::vector<float> polynomials_;  // in the order of the transform's places

@@ -140,18 +140,29 @@ void bind_excision(py::module_& module) {
         });
         return py::make_tuple(kept, lost, bins, blocks);
     });
-    module.def("blank_bursts", [](py::array samples, float trigger, const Array<int64_t>& starts,
-                                  size_t length, float lower) {
-        Sample* data = writable_samples(samples, "samples");
-        const py::ssize_t count = samples.size(), chunks = count / kChunkLen;
+    module.def("chunk_powers", [](const Samples& samples) {
+        const py::ssize_t chunks = samples.size() / kChunkLen;
         require(chunks > 0, "samples must hold a chunk");
-        const Suspects suspects{{starts.data(), starts.data() + starts.size()}, length, lower};
-        Array<float> powers(chunks);
-        float* measured = powers.mutable_data();
-        auto gains = filled<float>({chunks}, count, [&](float* output) {
-            blank_bursts(data, count, trigger, suspects, measured, output);
+        return filled<float>({chunks}, samples.size() / 4,
+                             [&](float* output) { chunk_powers(samples.data(), chunks, output); });
+    });
+    module.def("blank_bursts", [](py::array samples, const Array<float>& powers, float trigger,
+                                  const std::vector<int64_t>& starts, size_t length, float lower) {
+        Sample* data = writable_samples(samples, "samples");
+        const py::ssize_t chunks = samples.size() / kChunkLen;
+        require(chunks > 0, "samples must hold a chunk");
+        require_shape(powers, {chunks}, "powers");
+        Array<float> removed(chunks);
+        float* each = removed.mutable_data();
+        double left = 0;
+        auto gains = filled<float>({chunks}, chunks, [&](float* output) {
+            std::copy_n(powers.data(), chunks, each);
+            left = blank_bursts(data, chunks, trigger, {starts, length, lower}, each, output);
         });
-        return py::make_tuple(powers, gains);
+        return py::make_tuple(gains, removed, left);
+    });
+    module.def("crossings", [](const Array<float>& values, float level) {
+        return crossings(values.data(), values.size(), level);
     });
     module.def("region_powers", [](const Samples& cells) {
         require_shape(cells, {kAny, kAny}, "cells");

@@ -10,8 +10,7 @@ namespace {
 
 void bind_fourier(py::module_& module) {
     using Strided = py::array_t<Sample, py::detail::npy_api::NPY_ARRAY_ALIGNED_>;
-    using Weights = py::array_t<float, py::array::c_style | py::array::forcecast |
-                                           py::detail::npy_api::NPY_ARRAY_ALIGNED_>;
+    using Weights = Array<float>;
     using Spans = std::vector<std::pair<int, int>>;
     module.def("dft_rows", [](Strided rows, bool inverse, int length,
                               const std::optional<Weights>& weights, const Spans& spans,

@@ -67,11 +67,7 @@ void dft_columns(const Sample* input, size_t length, size_t columns, bool invers
             starts[t] = 2 * std::min(first + t * kLanes, columns - kLanes);
         for (size_t row = 0; row < length; ++row) {
             const float* source = reinterpret_cast<const float*>(input + row * columns);
-            for (size_t t = 0; t < count; ++t) {
-                Complexes value;
-                hn::LoadInterleaved2(df, source + starts[t], value.re, value.im);
-                tiles[t].set(row, value);
-            }
+            for (size_t t = 0; t < count; ++t) tiles[t].set(row, load_parts(source + starts[t]));
         }
         for (size_t t = 0; t < count; ++t) fft.to_places(inverse ? tiles[t].swapped() : tiles[t]);
         for (size_t row = 0; row < length; ++row) {

@@ -49,17 +49,29 @@ HWY_INLINE Complexes conj_times(Complexes a, Complexes b) {
     return {hn::MulAdd(a.im, b.im, a.re * b.re), hn::NegMulAdd(a.im, b.re, a.re * b.im)};
 }
 
+HWY_INLINE Complexes load_parts(const float* parts) {
+#if HWY_TARGET == HWY_AVX2
+    // Loading by halves saves Highway's slow shuffles across the halves of a register.
+    const auto halves = [parts](size_t at) HWY_ATTR {
+        return _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(parts + at)),
+                                    _mm_loadu_ps(parts + at + 8), 1);
+    };
+    const __m256 early = halves(0), late = halves(4);
+    return {Reals{_mm256_shuffle_ps(early, late, 0x88)},
+            Reals{_mm256_shuffle_ps(early, late, 0xdd)}};
+#else
+    Complexes values;
+    hn::LoadInterleaved2(df, parts, values.re, values.im);
+    return values;
+#endif
+}
+
 // Neighbouring samples, one in each lane. Only the first `count` are touched in memory.
 HWY_INLINE Complexes load_some(const Sample* samples, size_t count) {
-    Complexes values;
-    if (HWY_LIKELY(count >= kLanes)) {
-        hn::LoadInterleaved2(df, reinterpret_cast<const float*>(samples), values.re, values.im);
-        return values;
-    }
+    if (HWY_LIKELY(count >= kLanes)) return load_parts(reinterpret_cast<const float*>(samples));
     Sample padded[kLanes];
     std::copy_n(samples, count, padded);
-    hn::LoadInterleaved2(df, reinterpret_cast<const float*>(padded), values.re, values.im);
-    return values;
+    return load_parts(reinterpret_cast<const float*>(padded));
 }
 HWY_INLINE void store_some(Complexes values, size_t count, Sample* samples) {
     if (HWY_LIKELY(count >= kLanes))

@@ -109,8 +109,9 @@ def test_blanking(instruction_set):
     gains = run_gains(powers, upper_median(powers), 8)
     gains[74:82] = run_gains(powers[74:82], upper_median(powers), 3)
     expected = x * np.append(gains.repeat(8), [1] * 3)
-    found = native.blank_bursts(x, 8, np.array([592]), 64, 3)
-    np.testing.assert_allclose(found, [powers, gains], rtol=1e-4)
+    *found, left = native.blank_bursts(x, native.chunk_powers(x), 8, [592], 64, 3)
+    np.testing.assert_allclose(found, [gains, powers * (1 - gains)], rtol=1e-4)
+    assert left == pytest.approx(np.mean(powers * gains**2), rel=1e-4)
     np.testing.assert_allclose(x, expected, rtol=1e-4)
     assert np.count_nonzero(gains < 1) >= 15 and gains[77] < 1 == gains[102]
 
@@ -199,6 +200,7 @@ def test_figures_of_what_was_removed(instruction_set):
     assert native.mean_while_on(values, 0.3) == pytest.approx(values[is_on].mean())
     places = np.searchsorted(values.cumsum(), [0.1 * values.sum(), 0.9 * values.sum()])
     assert native.bulk_of(values, 0.1) == tuple(places)
+    assert native.crossings(np.array([2, 3, 0, 1, 5, 0], np.float32), 1) == [0, 2, 4, 5]
     symbols, within = np.divmod(np.arange(100) * 8 + 4, 89)
     lost = np.bincount(symbols, (1 - values) * (within >= 11)) * 8 / 78
     gains = native.symbol_gains(values, 9, 89, 11)

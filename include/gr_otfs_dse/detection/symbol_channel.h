@@ -18,11 +18,17 @@ struct Response {
     PathList paths = {};
 };
 
+// W [symbols, subcarriers], or one row for all symbols if `is_steady`. Null stands for 1.
+struct CellWeights {
+    const float* values = nullptr;
+    bool is_steady = false;
+};
+
 struct LmmseSettings {
     float regularisation;  // noise variance over the variance of x about its prior
     int max_iterations;
-    float tolerance;                 // stop once a step lowers the cost per subcarrier by less
-    const float* weights = nullptr;  // W [symbols, subcarriers]; null for 1
+    float tolerance;  // stop once a step lowers the cost per subcarrier by less
+    CellWeights weights = {};
     // The one-tap start is made from y - H prior, not from y - H_0 prior. With a good prior that
     // alone is nearly the solution.
     bool cancel_prior = false;
@@ -64,11 +70,11 @@ double equalize(const SymbolShape& shape, const Response& response, const Sample
 
 // measured = H_0 + conj(sent) W^2 (received - H sent) / mean |sent|^2
 void measure_response(const SymbolShape& shape, const Response& response, const Sample* received,
-                      const Sample* sent, const float* weights, Sample* measured);
+                      const Sample* sent, CellWeights weights, Sample* measured);
 
 // The same, as [symbols, count] columns `delays` of its rows' unitary inverse DFT.
 void measure_delays(const SymbolShape& shape, const Response& response, const Sample* received,
-                    const Sample* sent, const float* weights, const int64_t* delays, size_t count,
+                    const Sample* sent, CellWeights weights, const int64_t* delays, size_t count,
                     Sample* measured);
 
 // The mean of |h|^2 / (|h|^2 + regularisation).

@@ -56,10 +56,13 @@ struct Suspects {
     float trigger;
 };
 
-// Blanking, in place. For each whole chunk, `powers` gets P, the mean power of that chunk and half
-// of each neighbour, and `gains` what it was multiplied by.
-void blank_bursts(Sample* samples, size_t count, float trigger, const Suspects& suspects,
-                  float* powers, float* gains);
+// P for each chunk: the mean power of that chunk and half of each neighbour.
+void chunk_powers(const Sample* samples, size_t chunks, float* powers);
+
+// Blanking, in place. `gains` gets what each chunk was multiplied by, and `powers`, which holds P,
+// gets P (1 - gain). Returns the mean of P gain^2.
+double blank_bursts(Sample* samples, size_t chunks, float trigger, const Suspects& suspects,
+                    float* powers, float* gains);
 
 struct Standing {
     // The highest region over its kind's median; and the highest over the greatest of that median

@@ -37,6 +37,9 @@ double mean_of(const float* values, size_t count);
 // The mean of those `powers` P that reach `on_share` sum(P^2) / sum(P).
 double mean_while_on(const float* powers, size_t count, double on_share);
 
+// The places i at which `values`, taken as 0 before the first, cross `level` from i - 1.
+std::vector<size_t> crossings(const float* values, size_t count, float level);
+
 // The first places at which the running sum reaches `tail` and 1 - `tail` of the whole.
 std::pair<size_t, size_t> bulk_of(const float* energies, size_t count, double tail);
 

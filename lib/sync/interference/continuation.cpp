@@ -167,14 +167,18 @@ private:
     float find_floors(const Sample* spectrum, float over_median, float* floors) const {
         const size_t rows = shape_.rows, width = shape_.width, used = std::min<size_t>(rows, 32);
         write_powers(spectrum, rows * width, floors);
-        float highest = 0, column[32];
+        float highest = 0;
 #pragma omp simd reduction(max : highest)
         for (size_t i = 0; i < rows * width; ++i)
             highest = highest > floors[i] ? highest : floors[i];
-        for (size_t i = 0; i < width; ++i) {
-            for (size_t k = 0; k < used; ++k) column[k] = floors[k * rows / used * width + i];
-            floors[i] = over_median * rough_median(column, used, used);
+        std::vector<float> medians(width + kLanes);
+        for (size_t i = 0; i < width; i += kLanes) {
+            const Reals median = lane_medians(used, [&](size_t k) HWY_ATTR {
+                return hn::LoadU(df, floors + k * rows / used * width + i);
+            });
+            hn::StoreU(all(over_median) * median, df, &medians[i]);
         }
+        std::copy_n(medians.begin(), width, floors);
         for (size_t k = 1; k < rows; ++k) std::copy_n(floors, width, floors + k * width);
         return highest;
     }
@@ -213,13 +217,18 @@ private:
         for (size_t i = 0; second != first && i < coarse; ++i) other.swapped().set(i, hole[i]);
     }
 
+    static bool is_empty(const Sample* cells, size_t count) {
+        for (size_t i = 0; i < count; i += kLanes) {
+            if (!hn::AllTrue(df, power(load_some(cells + i, count - i)) == all(0))) return false;
+        }
+        return true;
+    }
+
     void fill(const Sample* seen, const Sample* model, Sample* filled) const {
         const size_t width = shape_.width;
         for (size_t first = 0; first < shape_.rows; first += kLanes) {
             const size_t at = first * width, count = width * std::min(kLanes, shape_.rows - first);
-            const auto is_set = [](Sample value) { return value != Sample(); };
-            if (!is_doubted_[first / kLanes] ||
-                std::none_of(model + at, model + at + count, is_set)) {
+            if (!is_doubted_[first / kLanes] || is_empty(model + at, count)) {
                 std::copy_n(seen + at, count, filled + at);
                 continue;
             }

@@ -203,19 +203,11 @@ private:
 
     // As `rough_median`, of the band's groups; for one bin.
     Reals band_median() const {
-        constexpr size_t kMost = 64;
-        const size_t count = 2 * settings_.reach, used = std::min(count, kMost);
+        const size_t count = 2 * settings_.reach, used = std::min(count, kMostInLanes);
         const Levels band = groups_.from(length_ / kGroupBins / 2 - settings_.reach);
-        Reals lowest[kMost / 2 + 1];  // in ascending order
-        for (size_t i = 0; i < used; ++i) {
-            Reals value = band[used == count ? i : i * count / used];
-            for (size_t k = 0; k < std::min(i, used / 2 + 1); ++k) {
-                const Reals lower = Min(lowest[k], value);
-                value = Max(lowest[k], value), lowest[k] = lower;
-            }
-            if (i <= used / 2) lowest[i] = value;
-        }
-        return lowest[used / 2] / all(kGroupBins);
+        const auto group = [=](size_t i)
+                               HWY_ATTR { return band[used == count ? i : i * count / used]; };
+        return lane_medians(used, group) / all(kGroupBins);
     }
 
     // The bins from the first group to the last that may hold a peak: five bins lie in two groups.
@@ -285,35 +277,43 @@ private:
 size_t excise(const Excision& settings, const Excerpt& input, Sample* output,
               const ExcisionRecord* record) {
     const size_t blocks = excised_blocks(settings, input.count), stride = settings.stride;
-    std::copy_n(input.samples, input.count, output);
     Blocks batch(settings);
     std::vector<char> is_changed(blocks);
-    const auto treat = [&](const std::vector<size_t>& indices) {
-        for (size_t first = 0; first < indices.size(); first += kLanes) {
-            const size_t count = std::min(kLanes, indices.size() - first), *some = &indices[first];
-            bool is_loud[kLanes] = {};
-            batch.look(input, some, count, is_loud);
-            if (!std::count(is_loud, is_loud + count, true)) continue;
-            batch.isolate();
-            for (size_t lane = 0; lane < count; ++lane) {
-                is_changed[some[lane]] = is_loud[lane];
-                if (is_loud[lane]) batch.subtract(lane, some[lane], output, input.count);
-            }
-            if (record) batch.tabulate();
-            for (size_t lane = 0; record && lane < count; ++lane) {
-                if (is_loud[lane]) batch.note(lane, some[lane], *record);
-            }
+    const auto treat = [&](const size_t* some, size_t count) {
+        bool is_loud[kLanes] = {};
+        batch.look(input, some, count, is_loud);
+        if (!std::count(is_loud, is_loud + count, true)) return;
+        batch.isolate();
+        for (size_t lane = 0; lane < count; ++lane) {
+            is_changed[some[lane]] = is_loud[lane];
+            if (is_loud[lane]) batch.subtract(lane, some[lane], output, input.count);
+        }
+        if (record) batch.tabulate();
+        for (size_t lane = 0; record && lane < count; ++lane) {
+            if (is_loud[lane]) batch.note(lane, some[lane], *record);
         }
     };
-    // Every sample meets its two blocks in the same order, wherever the stream was cut.
-    std::vector<size_t> always, between;
-    for (size_t index = 0; index < blocks; index += stride) always.push_back(index);
-    treat(always);
-    for (size_t index = 0; index + stride < blocks; index += stride) {
-        for (size_t i = 1; i < stride && (is_changed[index] || is_changed[index + stride]); ++i)
-            between.push_back(index + i);
+    // One sweep, while the samples are in the cache. A block that is always looked at is subtracted
+    // before its neighbours, wherever the stream was cut.
+    std::vector<size_t> between;
+    for (size_t next = 0, copied = 0, treated = 0; next < blocks;) {
+        size_t always[kLanes], count = 0;
+        for (; count < kLanes && next < blocks; next += stride) always[count++] = next;
+        const size_t needed = std::min((always[count - 1] + 1) * settings.length / 2, input.count);
+        std::copy(input.samples + copied, input.samples + needed, output + copied);
+        copied = needed;
+        treat(always, count);
+        for (const size_t* index = always + !always[0]; index < always + count; ++index) {
+            const size_t previous = *index - stride;
+            for (size_t i = 1; i < stride && (is_changed[previous] || is_changed[*index]); ++i)
+                between.push_back(previous + i);
+        }
+        while (const size_t ready = std::min(kLanes, between.size() - treated)) {
+            if (ready < kLanes && next < blocks) break;
+            treat(&between[treated], ready);
+            treated += ready;
+        }
     }
-    treat(between);
     return std::count(is_changed.begin(), is_changed.end(), true);
 }
 

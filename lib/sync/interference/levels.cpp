@@ -52,30 +52,44 @@ void write_chunk_energies(const Sample* samples, size_t chunks, float* energies)
     }
 }
 
-void blank_bursts(Sample* samples, size_t count, float trigger, const Suspects& suspects,
-                  float* powers, float* gains) {
-    const size_t chunks = count / kChunkLen;
+void chunk_powers(const Sample* samples, size_t chunks, float* powers) {
     std::vector<float> sums(chunks + 2 + kLanes);
     write_chunk_energies(samples, chunks, sums.data() + 1);
-    float highest = 0;
-#pragma omp simd reduction(max : highest)
-    for (size_t i = 0; i < chunks; ++i) {
+#pragma omp simd
+    for (size_t i = 0; i < chunks; ++i)
         powers[i] = (sums[i] + 2 * sums[i + 1] + sums[i + 2]) / (4 * kChunkLen);
-        highest = highest > powers[i] ? highest : powers[i];
-        gains[i] = 1;
-    }
+}
+
+void find_gains(const float* powers, size_t chunks, float trigger, const Suspects& suspects,
+                float* gains) {
+    std::fill_n(gains, chunks, 1.f);
     const float median = rough_median(powers, chunks, 127);
-    if (!(median > 0 && (highest > trigger * median || !suspects.starts.empty()))) return;
+    if (!(median > 0)) return;
     turn_down_runs(powers, chunks, median, trigger * median, gains);
     for (const int64_t start : suspects.starts) {
-        const size_t first = std::clamp<int64_t>(start, 0, count) / kChunkLen;
+        const size_t first = std::clamp<int64_t>(start, 0, chunks * kChunkLen) / kChunkLen;
         turn_down_runs(powers + first, std::min(suspects.length / kChunkLen, chunks - first),
                        median, suspects.trigger * median, gains + first);
     }
-    for (size_t i = 0; i < chunks; ++i) {
-        if (gains[i] == 1) continue;
-        for (size_t k = 0; k < kChunkLen; ++k) samples[i * kChunkLen + k] *= gains[i];
+}
+
+double blank_bursts(Sample* samples, size_t chunks, float trigger, const Suspects& suspects,
+                    float* powers, float* gains) {
+    find_gains(powers, chunks, trigger, suspects, gains);
+    double left = 0;
+    for (size_t first = 0; first < chunks; first += kLanes) {
+        if (first + kLanes <= chunks && AllTrue(df, LoadU(df, gains + first) == all(1))) {
+            left += hn::GetLane(hn::SumOfLanes(df, LoadU(df, powers + first)));
+            StoreU(all(0), df, powers + first);
+            continue;
+        }
+        for (size_t i = first; i < std::min(first + kLanes, chunks); ++i) {
+            for (size_t k = 0; k < kChunkLen; ++k) samples[i * kChunkLen + k] *= gains[i];
+            left += powers[i] * gains[i] * gains[i];
+            powers[i] *= 1 - gains[i];
+        }
     }
+    return left / chunks;
 }
 
 Standing region_powers(const Sample* cells, size_t rows, size_t columns, float* means) {
@@ -121,12 +135,17 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace otfs {
 
+HWY_EXPORT(chunk_powers);
 HWY_EXPORT(blank_bursts);
 HWY_EXPORT(region_powers);
 
-void blank_bursts(Sample* samples, size_t count, float trigger, const Suspects& suspects,
-                  float* powers, float* gains) {
-    HWY_DYNAMIC_DISPATCH(blank_bursts)(samples, count, trigger, suspects, powers, gains);
+void chunk_powers(const Sample* samples, size_t chunks, float* powers) {
+    HWY_DYNAMIC_DISPATCH(chunk_powers)(samples, chunks, powers);
+}
+
+double blank_bursts(Sample* samples, size_t chunks, float trigger, const Suspects& suspects,
+                    float* powers, float* gains) {
+    return HWY_DYNAMIC_DISPATCH(blank_bursts)(samples, chunks, trigger, suspects, powers, gains);
 }
 
 Standing region_powers(const Sample* cells, size_t rows, size_t columns, float* means) {

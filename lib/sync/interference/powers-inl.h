@@ -62,6 +62,23 @@ inline float rough_median(const float* values, size_t count, size_t most) {
     return median;
 }
 
+constexpr size_t kMostInLanes = 64;
+
+// That median in each lane, of `value(i)` for each i below `count`: from 1 to kMostInLanes.
+template <typename Value>
+HWY_INLINE Reals lane_medians(size_t count, const Value value) {
+    Reals lowest[kMostInLanes / 2 + 1];  // in ascending order
+    for (size_t i = 0; i < count; ++i) {
+        Reals higher = value(i);
+        for (size_t k = 0; k < std::min(i, count / 2 + 1); ++k) {
+            const Reals lower = Min(lowest[k], higher);
+            higher = Max(lowest[k], higher), lowest[k] = lower;
+        }
+        if (i <= count / 2) lowest[i] = higher;
+    }
+    return lowest[count / 2];
+}
+
 // Grows each peak above `peak` into its run. `gains` are 1 beforehand.
 inline void turn_down_runs(const float* powers, size_t count, float median, float peak,
                            float* gains) {

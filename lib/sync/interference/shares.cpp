@@ -34,6 +34,9 @@ double mean_of(const float* values, size_t count) {
             parts[k % 2] += hn::LoadU(df, values + i + k * kLanes);
         sum += hn::GetLane(hn::SumOfLanes(df, parts[0] + parts[1]));
     }
+    Reals rest = all(0);
+    for (; i + kLanes <= count; i += kLanes) rest += hn::LoadU(df, values + i);
+    sum += hn::GetLane(hn::SumOfLanes(df, rest));
     for (; i < count; ++i) sum += values[i];
     return sum / count;
 }
@@ -97,14 +100,19 @@ void relative_precision(const float* useful, size_t count, float noise, bool roo
 }
 
 double mean_while_on(const float* powers, size_t count, double on_share) {
-    double squares = 0, sum = 0, on = 0;
-#pragma omp simd reduction(+ : squares)
-    for (size_t i = 0; i < count; ++i) squares += static_cast<double>(powers[i]) * powers[i];
-    const double least = on_share * squares / (mean_of(powers, count) * count);
+    std::vector<float> lit;  // mostly few
+    in_vectors(count, [&](auto tag, size_t i) {
+        if (hn::AllTrue(tag, hn::LoadU(tag, powers + i) == hn::Zero(tag))) return;
+        lit.insert(lit.end(), powers + i, powers + i + hn::Lanes(tag));
+    });
+    double squares = 0, whole = 0, sum = 0, on = 0;
+#pragma omp simd reduction(+ : squares, whole)
+    for (size_t i = 0; i < lit.size(); ++i) squares += double{lit[i]} * lit[i], whole += lit[i];
+    const double least = on_share * squares / whole;
 #pragma omp simd reduction(+ : sum, on)
-    for (size_t i = 0; i < count; ++i) {
-        const double is_on = powers[i] >= least;
-        sum += is_on * powers[i], on += is_on;
+    for (size_t i = 0; i < lit.size(); ++i) {
+        const double is_on = lit[i] >= least;
+        sum += is_on * lit[i], on += is_on;
     }
     return sum / on;
 }
@@ -159,6 +167,14 @@ void symbol_gains(const float* gains, size_t chunks, size_t symbols, size_t symb
         const double lost = count ? (1 - mean_of(gains + first, count)) * count * kChunkLen : 0;
         output[n] = std::max(1 - lost / (symbol_len - prefix_len), 0.);
     }
+}
+
+std::vector<size_t> crossings(const float* values, size_t count, float level) {
+    std::vector<size_t> places;
+    for (size_t i = 0; i < count; ++i) {
+        if ((values[i] > level) != places.size() % 2) places.push_back(i);
+    }
+    return places;
 }
 
 std::pair<size_t, size_t> bulk_of(const float* energies, size_t count, double tail) {

@@ -90,8 +90,9 @@ def channel_operator(estimate: ChannelEstimate, grid: Grid) -> ChannelOperator:
 class LinearDetector:
     """Equalizes one received frame of [N, M] subcarriers, as often as the prior improves.
 
-    `weights` W [N, M] are the noise's standard deviation over each cell's own: 1 for a clean cell,
-    and 0 for an erased one. The model is then W y = W H x + n; `received` is y, unweighted.
+    `weights` W, which broadcast to [N, M], are the noise's standard deviation over each cell's own:
+    1 for a clean cell, and 0 for an erased one. The model is then W y = W H x + n; `received` is y,
+    unweighted.
     """
 
     def __init__(
@@ -104,9 +105,10 @@ class LinearDetector:
         if weights is not None:
             if grid.prefix != "symbol":
                 raise ValueError("weights need a grid with a prefix per symbol")
-            weights = np.ascontiguousarray(weights, np.float32)
-            if weights.shape != grid.shape:
-                raise ValueError(f"weights must have the shape {grid.shape}, not {weights.shape}")
+            weights = np.asarray(weights, np.float32)
+            if weights.shape not in (grid.shape, (1, grid.delay_bins)):
+                weights = np.broadcast_to(weights, grid.shape)
+            weights = np.ascontiguousarray(weights)
         self.received, self.estimate, self.grid, self.weights = received, estimate, grid, weights
 
     @lazy
@@ -173,7 +175,7 @@ class LinearDetector:
         else:
             powers = power_of(channel.response[0].take(cells))
         if self.weights is not None:
-            powers *= np.square(self.weights.take(cells))
+            powers *= np.square(self.weights.take(cells % self.weights.size))
         return math.expm1(np.log1p(powers / np.float64(self.noise_variance)).sum() / len(cells))
 
     def one_tap(self, interference_as_noise: bool) -> Belief:

@@ -16,7 +16,7 @@ from .._native import sync as native
 from .._native import waveform as native_waveform
 from ..framing.preamble import preamble_for
 from ..waveform.grid import Grid
-from .interference.removal import BURST_TRIGGER, NO_CLICKS
+from .interference.removal import BURST_TRIGGER
 
 # For any signal but the preamble, the normalised correlation metric is about exponential with mean
 # 1, so each offset tried passes with a probability of exp(-18) = 1.5e-8.
@@ -53,7 +53,7 @@ class Acquirer:
             return None
         fraction = cmath.phase(score) / (2 * cmath.pi * length)
         segments = native.derotate(samples, dc, variance**-0.5, fraction)
-        native.blank_bursts(segments, BURST_TRIGGER, NO_CLICKS, 0, 0)
+        native.blank_bursts(segments, native.chunk_powers(segments), BURST_TRIGGER, [], 0, 0)
         weakest = _WEAKEST_PATH_IF_NOTCHED if notched else _WEAKEST_PATH
         shift, metric, timing = native.match_preamble(
             segments.reshape(-1, length),

@@ -32,6 +32,7 @@ def dft_rows(
     length = length or width
     keep = keep or [(0, length)]
     if values.dtype == np.complex64 and values.size:
+        weights = None if weights is None else np.asarray(weights, np.float32)
         if values.ndim == 2:
             return native.dft_rows(values, inverse, length, weights, keep, len(values))
         flat, frame_rows = values.reshape(-1, width), values.shape[-2] if values.ndim > 1 else 1

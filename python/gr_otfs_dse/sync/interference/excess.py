@@ -145,7 +145,7 @@ def find_excess(
     if not math.isfinite(peak := float(variance.max()) / signal_power):
         return None
     band = band_of(np.fft.fftshift(variance.sum(axis=0)), grid.delay_bins / grid.fft_len)
-    return Excess(variance, peak, Sighting.of(variance.mean(axis=1) / signal_power, band))
+    return Excess(variance, peak, Sighting.of(variance.mean(axis=1), signal_power, band))
 
 
 def _bound_peaks(expected: RealArray, powers: CellPowers, grid: Grid) -> None:

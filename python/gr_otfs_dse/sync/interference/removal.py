@@ -11,7 +11,6 @@ import numpy as np
 
 from ..._arrays import ComplexArray, RealArray
 from ..._native import sync as native
-from ..._native import waveform as native_waveform
 from ...framing.preamble import Preamble
 from ...waveform.grid import Grid
 from ...waveform.pilots import pilot_layout
@@ -24,7 +23,7 @@ _BLOCK_TRIGGER = 10.0
 BURST_TRIGGER = 8.0
 _FAINT_SHARE = 0.45  # of those, once an interferer is known to be there and to be weaker
 _CLICK_SHARE = 0.2  # likewise, where a hop starts and stops, for excision leaves a click there
-NO_CLICKS = np.zeros(0, np.int64)
+ALL_KEPT = np.ones((1, 1), np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +46,7 @@ def remove_steady(samples: ComplexArray, grid: Grid) -> Removal:
     """`samples` are one frame's, free of the carrier offset."""
     if notched := notch_steady(samples, grid):
         return Removal(notched.samples, notched.kept, [notched.sighting])
-    return Removal(samples, np.ones((1, 1), np.float32), [])
+    return Removal(samples, ALL_KEPT, [])
 
 
 def remove_brief(before: Removal, grid: Grid, is_faint: bool = False) -> Removal:
@@ -59,31 +58,25 @@ def remove_brief(before: Removal, grid: Grid, is_faint: bool = False) -> Removal
     cleaned, lost, by_bin, by_block = native.excise_frame(
         samples, length, reach, share * _BLOCK_TRIGGER, *symbols
     )
-    is_excised = native.mean_of(by_block) > 0
-    allowance, clicks = _pilot_allowance(grid), NO_CLICKS
-    if is_excised:
-        loud = by_block > length / 2 * native_waveform.measure_level(cleaned)[1]
-        clicks = (loud[1:] != loud[:-1]).nonzero()[0] * (length // 2) - length // 4
-        share = _FAINT_SHARE if loud.any() else share
+    powers, hop = native.chunk_powers(cleaned), length // 2
+    switches = native.crossings(by_block, hop * native.mean_of(powers))
+    clicks = [block * hop - hop - hop // 2 for block in switches if block]
+    share, allowance = _FAINT_SHARE if switches else share, _pilot_allowance(grid)
     trigger, near_click = (each * BURST_TRIGGER + allowance for each in (share, _CLICK_SHARE))
-    powers, gains = native.blank_bursts(cleaned, trigger, clicks, length, near_click)
-    is_blanked = native.mean_of(gains) < 1
-    if not (is_excised or is_blanked):
-        return Removal(cleaned, kept, sightings)
-    signal_power = native_waveform.measure_level(cleaned)[1]
-    if not signal_power > 0:
-        return Removal(cleaned, kept, sightings)
-
-    if is_blanked:
+    gains, removed, power = native.blank_bursts(
+        cleaned, powers, trigger, clicks, length, near_click
+    )
+    if power > 0 and native.mean_of(removed) > 0:
         kept = kept * native.symbol_gains(gains, *symbols)
         edge = grid.delay_bins / grid.fft_len / 2
-        sightings.append(Sighting.of(powers * (1 - gains) / signal_power, (-edge, edge)))
-    if is_excised:
+        sightings.append(Sighting.of(removed, power, (-edge, edge)))
+    if power > 0 and native.mean_of(by_block) > 0:
         kept = native.apply_losses(kept, lost, _nearest_bins(grid))
-        sightings.append(Sighting.of(by_block / (length / 2 * signal_power), band_of(by_bin)))
+        sightings.append(Sighting.of(by_block, hop * power, band_of(by_bin)))
     return Removal(cleaned, kept, sightings)
 
 
+@lru_cache(maxsize=8)
 def _pilot_allowance(grid: Grid) -> float:
     """What the pilot's pulse adds to a chunk's smoothed power, on a peak of the channel."""
     energy = pilot_layout(grid).amplitude ** 2 / grid.doppler_bins * grid.fft_len / grid.delay_bins

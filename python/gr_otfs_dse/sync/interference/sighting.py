@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..._arrays import RealArray
 from ..._native import sync as native
 
@@ -21,10 +19,10 @@ class Sighting:
     high: float
 
     @classmethod
-    def of(cls, powers: RealArray, band: tuple[float, float]) -> "Sighting":
-        """From the interferer's power at even steps through the frame; not all 0."""
-        powers = np.asarray(powers, np.float32)
-        return cls(native.mean_of(powers), native.mean_while_on(powers, _ON_SHARE), *band)
+    def of(cls, powers: RealArray, signal_power: float, band: tuple[float, float]) -> "Sighting":
+        """From the interferer's float32 power at even steps through the frame; not all 0."""
+        while_on = native.mean_while_on(powers, _ON_SHARE)
+        return cls(native.mean_of(powers) / signal_power, while_on / signal_power, *band)
 
 
 def band_of(energies: RealArray, width: float = 1.0) -> tuple[float, float]:

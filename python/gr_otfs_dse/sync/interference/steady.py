@@ -5,10 +5,11 @@ before it. A notch costs the signal its own width and no more.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from ..._arrays import ComplexArray, RealArray
+from ..._arrays import ComplexArray, IndexArray, RealArray
 from ..._native import sync as native
 from ...waveform.grid import Grid
 from .sighting import Sighting, band_of
@@ -41,7 +42,7 @@ def notch_steady(samples: ComplexArray, grid: Grid) -> Notched | None:
     if not per_subcarrier:
         return None
     length, band_bins = per_subcarrier * grid.fft_len, per_subcarrier * grid.delay_bins
-    starts = (_PLACES * (len(samples) - length)).astype(np.int64)
+    starts = _block_starts(len(samples) - length)
     limits = _LOUD_IN_BAND, _LOUD_OUTSIDE, int(_MOST * len(starts))
     density = native.find_steady(samples, starts, length, band_bins, per_subcarrier, *limits)
     if density is None:
@@ -56,6 +57,11 @@ def notch_steady(samples: ComplexArray, grid: Grid) -> Notched | None:
     before, after = native.extrapolate(density, order, samples)
     filtered = native.convolve(before, samples, after, taps)
     return Notched(filtered, kept, Sighting(power, power, *band))
+
+
+@lru_cache(maxsize=8)
+def _block_starts(latest: int) -> IndexArray:
+    return (_PLACES * latest).astype(np.int64)
 
 
 def _is_wide_and_mild(density: RealArray, band_bins: int) -> bool:

@@ -17,7 +17,7 @@ from ...waveform.pilots import pilot_layout
 from ...waveform.transforms import wigner
 from .excess import CellPowers, Excess, find_excess
 from .inpainting import estimate_through_holes
-from .removal import Removal, remove_brief, remove_steady
+from .removal import ALL_KEPT, Removal, remove_brief, remove_steady
 from .sighting import Sighting
 
 _LEAKING_PEAK = 2.0  # of the signal's density: weaker interferers leak little, and are only weighed
@@ -131,8 +131,7 @@ def treat(frame: RawFrame, grid: Grid, estimate: Estimate) -> Treated:
     if excess is None:
         return plain
     if excess.peak < _LEAKING_PEAK:
-        kept = np.ones((1, 1), np.float32)
-        better = _weighed(powers, kept, [], offset_hz, grid, estimate, excess)
+        better = _weighed(powers, ALL_KEPT, [], offset_hz, grid, estimate, excess)
     else:
         better = _removed(frame, grid, estimate, excess.peak < _FAINT_PEAK)
     # In much noise the estimate misses peaks of the channel, but erasing those leaves the noise.
@@ -216,7 +215,7 @@ def _weighed(
         sightings = [*sightings, excess.sighting]
     noise_share = max(found.noise_variance / power, _NOISE_FLOOR)
     erased = 1 - native.mean_of(shares)
-    weights = np.broadcast_to(native.relative_precision(shares, noise_share, True), grid.shape)
+    weights = native.relative_precision(shares, noise_share, True)
     strongest = max(sightings, key=lambda each: each.mean_power, default=None)
     trusted, peak = weights if erased else None, excess.peak if excess else 0.0
     return Treated(received, found, offset_hz, power, trusted, erased, strongest, peak, True)

@@ -38,6 +38,9 @@ struct Code {
     // Throws std::invalid_argument unless the sizes and the graph fit together.
     Code(int info_bits, int coded_bits, int lifting, int info_columns, std::vector<Row> rows);
 
+    bool is_in_core(const Row& row) const {
+        return !row.empty() && row.back().column < info_columns + kCoreRows;
+    }
     int columns() const { return info_columns + static_cast<int>(rows.size()); }
 
     int info_bits;
@@ -47,8 +50,9 @@ struct Code {
     std::vector<Row> rows;
     std::vector<Row> layers;  // The rows in decoding order, without columns of filler bits.
     std::vector<Row> core;    // Those of the layers that come from the core's rows.
-    std::vector<Run> runs;    // One turn of the circular buffer; longer codewords repeat it.
-    int distinct_bits = 0;    // The bits in `runs`.
+    std::vector<size_t> edges_before_core;  // In the layers, before each of those.
+    std::vector<Run> runs;  // One turn of the circular buffer; longer codewords repeat it.
+    int distinct_bits = 0;  // The bits in `runs`.
 };
 
 // info: [count, info_bits / 8], most significant bit first. coded: [count, coded_bits] of 0 and 1.

@@ -67,8 +67,11 @@ Code::Code(int info_bits, int coded_bits, int lifting, int info_columns, std::ve
       rows(std::move(rows)) {
     check(*this);
     layers = decoding_order(*this);
-    std::copy_if(layers.begin(), layers.end(), std::back_inserter(core),
-                 [&](const Row& layer) { return layer.back().column < info_columns + kCoreRows; });
+    size_t edges = 0;
+    for (const Row& layer : layers) {
+        if (is_in_core(layer)) core.push_back(layer), edges_before_core.push_back(edges);
+        edges += layer.size();
+    }
     for (int column = kPuncturedColumns; column < columns(); ++column) {
         const int count = std::min(bits_in_column(*this, column), coded_bits - distinct_bits);
         if (count > 0) runs.push_back({column, distinct_bits, count});

@@ -206,50 +206,80 @@ bool satisfies(const std::vector<Row>& layers, int columns, const Beliefs& belie
 
 // The rule is a copy, so that the compiler knows that no store changes it.
 template <bool kIsFresh>
-std::optional<Tally> sweep_layers(const Code& code, const Rule rule, bool core_suffices,
-                                  Beliefs& beliefs) {
-    constexpr int kEdgesPerTest = 16;  // testing the core then takes 2% of the time
+void update_layer(const Row& layer, const Rule rule, int8_t* messages, Beliefs& beliefs,
+                  CheckMessages& checks) {
     constexpr int kStep = kStrands * kLanes;
-    const int lifting = code.lifting;
-    int8_t* messages = beliefs.messages.get();
-    Tallies tallies;
-    int untested = 0;
-    CheckMessages checks;
+    const int lifting = beliefs.lifting, degree = static_cast<int>(layer.size());
     alignas(kMaxLanes) int8_t seen[kMaxDegree * kMaxLifting];
     const int8_t* sources[kMaxDegree];
     int8_t* columns[kMaxDegree];
-    for (const Row& layer : code.layers) {
-        const int degree = static_cast<int>(layer.size());
-        for (int index = 0; index < degree; ++index) {
-            const Edge& edge = layer[index];
-            sources[index] = beliefs.shifted(edge);
-            columns[index] = beliefs.column(edge.column);
-            beliefs.rotation[edge.column] = edge.shift;
-        }
-        for (int first = 0; first < lifting; first += kStep) {
-            update_checks<kIsFresh>(rule, sources, degree, first, messages + first * degree,
-                                    seen + first * degree, checks);
-        }
-        for (int first = 0; first < lifting; first += kStep) {
-            update_beliefs<kIsFresh>(checks, columns, degree, first, lifting, seen + first * degree,
-                                     messages + first * degree);
-        }
-        messages += degree * beliefs.width;
-        tallies.add(rule, checks.to_others, lifting);
-        if (core_suffices && (untested += degree) >= kEdgesPerTest) {
-            if (satisfies(code.core, code.info_columns + kCoreRows, beliefs)) return std::nullopt;
-            untested = 0;
-        }
+    for (int index = 0; index < degree; ++index) {
+        const Edge& edge = layer[index];
+        sources[index] = beliefs.shifted(edge);
+        columns[index] = beliefs.column(edge.column);
+        beliefs.rotation[edge.column] = edge.shift;
     }
-    if (satisfies(code.layers, code.columns(), beliefs)) return std::nullopt;
-    return tallies.total();
+    for (int first = 0; first < lifting; first += kStep) {
+        update_checks<kIsFresh>(rule, sources, degree, first, messages + first * degree,
+                                seen + first * degree, checks);
+    }
+    for (int first = 0; first < lifting; first += kStep) {
+        update_beliefs<kIsFresh>(checks, columns, degree, first, lifting, seen + first * degree,
+                                 messages + first * degree);
+    }
+}
+
+// The checks that failed, or knew nothing.
+int count_doubts(const CheckMessages& checks, int lifting) {
+    int count = 0;
+#pragma omp simd reduction(+ : count)
+    for (int i = 0; i < lifting; ++i) count += checks.to_others[i] <= 0;
+    return count;
+}
+
+bool core_holds(const Code& code, const Beliefs& beliefs) {
+    return satisfies(code.core, code.info_columns + kCoreRows, beliefs);
+}
+
+// The core's layers alone put the last few bits right, in a third of an iteration at rate 1/2.
+// They are repeated while that pays. `doubts` are those of the last of them.
+bool finish_core(const Code& code, const Rule& rule, int doubts, Beliefs& beliefs) {
+    // Empirical: the share of a layer's checks to start from, and of those that a pass may leave.
+    constexpr float kFewDoubts = 0.2f, kShrink = 0.8f;
+    CheckMessages checks;
+    for (float limit = kFewDoubts * code.lifting; doubts < limit;) {
+        for (size_t i = 0; i < code.core.size(); ++i) {
+            int8_t* messages = beliefs.messages.get() + code.edges_before_core[i] * beliefs.width;
+            update_layer<false>(code.core[i], rule, messages, beliefs, checks);
+            if (core_holds(code, beliefs)) return true;
+        }
+        limit = kShrink * doubts, doubts = count_doubts(checks, code.lifting);
+    }
+    return false;
 }
 
 std::optional<Tally> update_layers(const Code& code, const Rule& rule, bool core_suffices,
                                    Beliefs& beliefs) {
-    const auto sweep =
-        std::exchange(beliefs.is_fresh, false) ? sweep_layers<true> : sweep_layers<false>;
-    return sweep(code, rule, core_suffices, beliefs);
+    constexpr int kEdgesPerTest = 16;  // testing the core then takes 2% of the time
+    const auto update =
+        std::exchange(beliefs.is_fresh, false) ? update_layer<true> : update_layer<false>;
+    int8_t* messages = beliefs.messages.get();
+    Tallies tallies;
+    CheckMessages checks;
+    int untested = 0, doubts = 0;
+    for (const Row& layer : code.layers) {
+        update(layer, rule, messages, beliefs, checks);
+        tallies.add(rule, checks.to_others, code.lifting);
+        if (code.is_in_core(layer)) doubts = count_doubts(checks, code.lifting);
+        messages += layer.size() * beliefs.width;
+        if (core_suffices && (untested += layer.size()) >= kEdgesPerTest) {
+            if (core_holds(code, beliefs)) return std::nullopt;
+            untested = 0;
+        }
+    }
+    if (satisfies(code.layers, code.columns(), beliefs)) return std::nullopt;
+    if (core_suffices && finish_core(code, rule, doubts, beliefs)) return std::nullopt;
+    return tallies.total();
 }
 
 void apply_input(const Code& code, const int8_t* input, int8_t* applied, Beliefs& beliefs) {

@@ -40,8 +40,9 @@ void apply_input(const Code& code, const int8_t* input, int8_t* applied, Beliefs
 void limit_soft_bits(const int8_t* values, int count, int8_t limit, int8_t* limited);
 
 // One iteration over all layers. It has no tally if it finds a codeword: every bit is decided and
-// every check holds. With `core_suffices` it ends as soon as that is true of the core. After
-// a codeword the decoder must start again.
+// every check holds. With `core_suffices` it ends as soon as that is true of the core,
+// and a core that is nearly right gets further passes. After a codeword the decoder must start
+// again.
 std::optional<Tally> update_layers(const Code& code, const Rule& rule, bool core_suffices,
                                    Beliefs& beliefs);
 

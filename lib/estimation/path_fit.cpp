@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 #include "gr_otfs_dse/common/targets.h"
@@ -45,7 +46,7 @@ constexpr Schedule kFull{kTolerance, kDampingFactor, -INFINITY};
 // rejected steps. Together they save a third of the time in EVA on preset `narrow`.
 constexpr Schedule kInterim{8, 3, 0.75}, kClosing{kTolerance, 3, 0.75};
 
-// The Doppler spectrum of each column at half bins, kept from one step of the pursuit to the next.
+// Finds the strongest cell of the columns' Doppler spectra, which are taken at half bins.
 class Search {
 public:
     explicit Search(const PathModel& model)
@@ -56,55 +57,85 @@ public:
           spectrum_(bins * (width_ + kLanes)) {}
 
     // The bin and column of the strongest cell: alone, or summed with the next column for a path
-    // that lies between them.
+    // that lies between them. A group of columns with too little energy for it is left out.
     std::pair<size_t, size_t> strongest(const Split& residual) const {
-        transform(residual);
-        size_t best = 0;
-        float top = 0, lanes[kLanes];
-        for (size_t bin = 0; bin < bins; ++bin) {
-            Reals highest = all(0);
-            for (size_t l = 0; l < width_; l += kLanes) highest = hn::Max(highest, score(bin, l));
-            if (hn::AllFalse(df, highest > all(top))) continue;
-            top = hn::GetLane(hn::MaxOfLanes(df, highest)), best = bin;
+        const size_t groups = width_ / kLanes;
+        std::vector<std::pair<float, size_t>> bounds;
+        for (size_t l = 0; l < width_; l += kLanes) bounds.emplace_back(bound(residual, l), l);
+        std::sort(bounds.rbegin(), bounds.rend());
+        std::vector<char> is_ready(groups + 1);
+        is_ready[groups] = true;
+        std::pair<size_t, size_t> best;
+        float top = 0;
+        for (const auto& [most, l] : bounds) {
+            if (most < top) break;
+            for (const size_t first : {l, l + kLanes}) {
+                if (!std::exchange(is_ready[first / kLanes], true)) transform(residual, first);
+            }
+            for (size_t bin = 0; bin < bins; ++bin) {
+                const Reals scores = score(bin, l);
+                if (hn::AllFalse(df, scores > all(top))) continue;
+                const Reals highest = hn::MaxOfLanes(df, scores);
+                top = hn::GetLane(highest);
+                best = {bin, l + std::max<intptr_t>(hn::FindFirstTrue(df, scores == highest), 0)};
+            }
         }
-        size_t column = 0;
-        top = 0;
-        for (size_t l = 0; l < width_; l += kLanes) {
-            hn::StoreU(score(best, l), df, lanes);
-            const float* most = std::max_element(lanes, lanes + kLanes);
-            if (*most > top) top = *most, column = l + (most - lanes);
-        }
-        return {best, column};
+        return best;
     }
 
-    Sample at(size_t bin, size_t l) const {
-        return {spectrum_.re[index(bin, l)], spectrum_.im[index(bin, l)]};
+    // One bin of each column.
+    Split spectrum_at(const Split& residual, size_t bin) const {
+        Split turns(bins / 2), row(width_);
+        fill_ramp(turns, 1, -2 * kPi * bin / bins);
+        for (size_t l = 0; l < width_; l += kLanes) {
+            Complexes sum{all(0), all(0)};
+            for (size_t n = 0, cell = l; n < bins / 2; ++n, cell += width_)
+                sum = plus(sum, times(cells(residual, cell), {all(turns.re[n]), all(turns.im[n])}));
+            hn::Store(sum.re, df, row.re + l);
+            hn::Store(sum.im, df, row.im + l);
+        }
+        return row;
     }
 
     const size_t bins;
 
 private:
+    static HWY_INLINE Complexes cells(const Split& values, size_t first) {
+        return {hn::LoadU(df, values.re + first), hn::LoadU(df, values.im + first)};
+    }
+
+    // No score of the group exceeds this, since |z|^2 is at most N times its column's energy.
+    float bound(const Split& residual, size_t l) const {
+        Reals alone = all(0), paired = all(0);
+        // The last column's neighbour is 0, where the next row begins.
+        const auto has_next = hn::FirstN(df, std::min(kLanes, width_ - l - 1));
+        for (size_t cell = l; cell < residual.size; cell += width_) {
+            const Complexes own = cells(residual, cell);
+            alone += power(own), paired += power(plus(own, cells(residual, cell + 1)));
+        }
+        const Reals most = hn::Max(alone, hn::IfThenElseZero(has_next, all(kPairWeight) * paired));
+        const float energy = hn::GetLane(hn::MaxOfLanes(df, most));
+        return energy >= 0 ? 1.001f * energy * bins / 2 : 0;  // a NaN cannot be sorted
+    }
+
     size_t index(size_t bin, size_t l) const { return bin * (width_ + kLanes) + l; }
 
-    void transform(const Split& residual) const {
+    void transform(const Split& residual, size_t l) const {
         const Tile tile = tiles_[0];
-        for (size_t l = 0; l < width_; l += kLanes) {
-            for (size_t n = 0, cell = l; n < bins / 2; ++n, cell += width_)
-                tile.set(n, {hn::Load(df, residual.re + cell), hn::Load(df, residual.im + cell)});
-            tile.clear(bins / 2, bins);
-            fft_.to_places(tile);
-            for (size_t bin = 0; bin < bins; ++bin) {
-                const Complexes value = tile[fft_.plan.places[bin]];
-                hn::Store(value.re, df, spectrum_.re + index(bin, l));
-                hn::Store(value.im, df, spectrum_.im + index(bin, l));
-            }
+        for (size_t n = 0, cell = l; n < bins / 2; ++n, cell += width_)
+            tile.set(n, cells(residual, cell));
+        tile.clear(bins / 2, bins);
+        fft_.to_places(tile);
+        for (size_t bin = 0; bin < bins; ++bin) {
+            const Complexes value = tile[fft_.plan.places[bin]];
+            hn::Store(value.re, df, spectrum_.re + index(bin, l));
+            hn::Store(value.im, df, spectrum_.im + index(bin, l));
         }
     }
 
     HWY_INLINE Reals score(size_t bin, size_t l) const {
-        const float *re = spectrum_.re + index(bin, l), *im = spectrum_.im + index(bin, l);
-        const Complexes own{hn::Load(df, re), hn::Load(df, im)};
-        const Complexes pair = plus(own, {hn::LoadU(df, re + 1), hn::LoadU(df, im + 1)});
+        const Complexes own = cells(spectrum_, index(bin, l));
+        const Complexes pair = plus(own, cells(spectrum_, index(bin, l + 1)));
         return hn::Max(power(own), all(kPairWeight) * power(pair));
     }
 
@@ -123,7 +154,7 @@ double select_atom(const PathModel& model, const Split& residual, const Search& 
 
     const double doppler =
         2 * kPi * (bin < bins / 2 ? bin : bin - static_cast<double>(bins)) / bins;
-    const Split derotation(columns);
+    const Split derotation(columns), spectrum = search.spectrum_at(residual, bin);
     fill_ramp(derotation, std::polar(1.0, doppler * (dictionary.symbols - 1) / 2),
               -doppler * dictionary.column_lag);
     double best = -1;
@@ -135,7 +166,8 @@ double select_atom(const PathModel& model, const Split& residual, const Search& 
         float norm = 1e-30f;
         for (size_t l = 0; l < columns; ++l) {
             const float value = dictionary.weights[l] * pulse.value(l);
-            sum += value * Sample(derotation.re[l], derotation.im[l]) * search.at(bin, l);
+            sum += value * Sample(derotation.re[l], derotation.im[l]) *
+                   Sample(spectrum.re[l], spectrum.im[l]);
             norm += value * value;
         }
         const Complex gain = Complex(sum) / (static_cast<double>(norm) * dictionary.symbols);

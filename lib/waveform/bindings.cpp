@@ -66,6 +66,33 @@ void bind_samples(py::module_& module) {
         run(samples.size(), [&] { level = measure_level(samples.data(), samples.size()); });
         return py::make_tuple(level.mean, level.variance);
     });
+    // NumPy would hand the GIL over for these, which takes longer than they do.
+    module.def("scale_columns", [](const Samples& values, const Samples& factors) {
+        require_shape(values, {kAny, kAny}, "values");
+        const py::ssize_t rows = values.shape(0), columns = values.shape(1);
+        require_shape(factors, {columns}, "factors");
+        Level level;
+        const auto scaled = filled<Sample>({rows, columns}, values.size() / 4, [&](Sample* output) {
+            scale_columns(values.data(), rows, columns, factors.data(), output);
+            level = measure_level(output, values.size());
+        });
+        return py::make_tuple(scaled, values.size() * (level.variance + std::norm(level.mean)));
+    });
+    module.def("measure_cells", [](const Samples& frame, const Array<int32_t>& cells,
+                                   const std::optional<Samples>& known) {
+        require(cells.size() > 0 && (!known || known->size() == cells.size()),
+                "there must be cells, and a known symbol for each");
+        std::vector<Sample> seen(cells.size());
+        const uint64_t size = frame.size();
+        const Sample *values = frame.data(), *symbols = known ? known->data() : nullptr;
+        const int32_t* places = cells.data();
+        for (size_t i = 0; i < seen.size(); ++i) {
+            require(static_cast<uint64_t>(places[i]) < size, "a cell lies outside the frame");
+            seen[i] = symbols ? values[places[i]] * std::conj(symbols[i]) : values[places[i]];
+        }
+        const Level level = measure_level(seen.data(), seen.size());
+        return py::make_tuple(level.mean, level.variance);
+    });
 }
 
 }  // namespace

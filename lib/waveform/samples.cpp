@@ -54,6 +54,17 @@ Level measure_level(const Sample* samples, size_t count) {
     return {Sample(sum), std::max(0.0, total / count - std::norm(sum))};
 }
 
+void scale_columns(const Sample* values, size_t rows, size_t columns, const Sample* factors,
+                   Sample* output) {
+    for (size_t n = 0; n < rows; ++n, values += columns, output += columns) {
+        size_t m = 0;
+        for (; m + kLanes <= columns; m += kLanes)
+            store_some(times(load_some(values + m, kLanes), load_some(factors + m, kLanes)), kLanes,
+                       output + m);
+        for (; m < columns; ++m) output[m] = values[m] * factors[m];
+    }
+}
+
 }  // namespace otfs::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -62,6 +73,7 @@ namespace otfs {
 
 HWY_EXPORT(copy_finite);
 HWY_EXPORT(measure_level);
+HWY_EXPORT(scale_columns);
 
 void copy_finite(const Sample* input, size_t count, Sample* output) {
     HWY_DYNAMIC_DISPATCH(copy_finite)(input, count, output);
@@ -69,6 +81,11 @@ void copy_finite(const Sample* input, size_t count, Sample* output) {
 
 Level measure_level(const Sample* samples, size_t count) {
     return HWY_DYNAMIC_DISPATCH(measure_level)(samples, count);
+}
+
+void scale_columns(const Sample* values, size_t rows, size_t columns, const Sample* factors,
+                   Sample* output) {
+    HWY_DYNAMIC_DISPATCH(scale_columns)(values, rows, columns, factors, output);
 }
 
 }  // namespace otfs

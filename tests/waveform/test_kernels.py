@@ -18,6 +18,8 @@ from support.kernels import (
 
 pytestmark = pytest.mark.native
 GOOD_CALLS = {
+    "scale_columns": [samples(3, 9), samples(9)],
+    "measure_cells": [samples(3, 9), np.array([26, 0, 5], np.int32), samples(3)],
     "dft_rows": [samples(3, 8), True, 9, reals(8), [(1, 4), (0, 9)], 16],
     "dft_columns": [samples(2, 3, 8), False],
     "sfft": [samples(20, 18), True],
@@ -52,3 +54,15 @@ def test_every_entry_point_is_fuzzed():
 @given(st.data())
 def test_bad_arguments_raise_or_work_but_never_touch_other_memory(name, data):
     check_bad_arguments(getattr(native, name), GOOD_CALLS[name], data)
+
+
+@pytest.mark.parametrize("columns", [1, 16, 37])
+def test_scaled_columns_and_measured_cells(columns, instruction_set):
+    values, factors = samples(5, columns), samples(columns)
+    scaled, energy = native.scale_columns(values, factors)
+    np.testing.assert_allclose(scaled, values * factors, atol=1e-5)
+    assert energy == pytest.approx(np.sum(np.abs(scaled) ** 2), rel=1e-5)
+    cells = np.arange(columns, dtype=np.int32) * 4
+    for known, seen in (None, values.take(cells)), (factors, values.take(cells) * factors.conj()):
+        found = native.measure_cells(values, cells, known)
+        assert found == pytest.approx((seen.mean(), seen.var()), abs=1e-5)

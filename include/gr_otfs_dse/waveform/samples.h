@@ -14,4 +14,8 @@ struct Level {
 };
 Level measure_level(const Sample* samples, size_t count);
 
+// output = values factors, for [rows, columns] values and a factor for each column.
+void scale_columns(const Sample* values, size_t rows, size_t columns, const Sample* factors,
+                   Sample* output);
+
 }  // namespace otfs

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .._arrays import ComplexArray, energy_of, power_of
+from .._arrays import ComplexArray, power_of
 from .dense import estimate_dense, supports_dense
 from .estimate import ChannelEstimate
 from .interface import Settings
@@ -14,7 +14,7 @@ from .omp import omp
 from .pilot_frame import PilotFrameDictionary
 from .survey import Survey, can_survey, error_from_data, survey_window
 from .unsurveyed import unsurveyed_paths
-from .window import ResponseWindow
+from .window import ResponseWindow, scale_columns
 
 # Empirical: each path costs a joint refit, and beyond this many the dense estimator is the better.
 _MAX_PATHS_OF_A_SPARSE_CHANNEL = 12
@@ -79,11 +79,10 @@ def _fit_paths(
     frame with holes, a fit of few paths may also leave their share of |y|^2, up to a limit.
     """
     weights = survey.weights if survey else np.ones(len(window.offsets), np.float32)
-    whitened = observation * weights
+    whitened, energy = scale_columns(observation, weights)
     tolerated, explainable, from_holes = math.inf, -math.inf, 0.0
     if survey and may_be_dense:
         tolerated = survey.whitened_noise + _SIGNIFICANT_DEVIATIONS * whitened.size**0.5
-        energy = energy_of(whitened)
         tolerated += _DENSE_ERROR_FLOOR * energy
         explainable = energy - tolerated
         from_holes = min(settings.holes.share, _MOST_HOLE_ERROR) * energy if settings.holes else 0

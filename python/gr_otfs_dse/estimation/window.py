@@ -15,8 +15,9 @@ from typing import Protocol
 
 import numpy as np
 
-from .._arrays import ComplexArray, RealArray
+from .._arrays import ComplexArray, RealArray, energy_of
 from .._native import estimation as native
+from .._native import waveform as native_waveform
 from ..waveform.fourier import dft_columns, dft_rows
 from ..waveform.grid import Grid, first_symbol_start
 from ..waveform.pilots import pilot_layout
@@ -43,6 +44,13 @@ class Holes(Protocol):
 
     def filled_cells(self, cells: ComplexArray) -> ComplexArray:
         """For [N, M] subcarriers."""
+
+
+def scale_columns(window: ComplexArray, factors: np.ndarray) -> tuple[ComplexArray, float]:
+    """The product, and its energy."""
+    if window.dtype == np.complex64:
+        return native_waveform.scale_columns(window, factors)
+    return (scaled := window * factors), energy_of(scaled)
 
 
 def _edge_taper(grid: Grid, rolled_share: float) -> RealArray:
@@ -122,7 +130,7 @@ class ResponseWindow:
             cut = holes.filled_window(cut)
         if self.kept_dopplers is not None:
             cut = dft_columns(dft_columns(cut) * self.kept_dopplers[:, None], inverse=True)
-        return cut * self._factors
+        return scale_columns(cut, self._factors)[0]
 
     def _centred(self, time_frequency: ComplexArray) -> ComplexArray:
         """As if the pilot lay in Doppler bin 0 and mid-symbol, with each row's columns in order of

@@ -209,9 +209,8 @@ class FrameDecoder:
         """
         self._evidence, self._variance = evidence, evidence.variance
         word = header_codeword(self._grid)
-        seen = evidence.symbols.take(word.cells[0])
         if self.header is None:
-            power = native_waveform.measure_level(seen)[1]
+            power = native_waveform.measure_cells(evidence.symbols, word.cells, None)[1]
             # Scaled for a poor signal, so that a good one cannot saturate the ratios either.
             decoder = word.turbo_decoder(evidence.symbols.size, 1)
             decoder.round(evidence.symbols, 1, max(power - 1, 1), _ALL_ITERATIONS, None)
@@ -219,7 +218,9 @@ class FrameDecoder:
             if self.header is None:
                 return
         # The header's symbols have magnitude 1, so this leaves the gain plus errors.
-        self._calibrate(*native_waveform.measure_level(seen * self._header_symbols.conj()))
+        self._calibrate(
+            *native_waveform.measure_cells(evidence.symbols, word.cells, self._header_symbols)
+        )
 
     def _calibrate(self, gain: complex, scatter: float) -> None:
         """Take the evidence as gain * symbol + error, with an error of the variance `scatter`."""

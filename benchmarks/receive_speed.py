@@ -29,12 +29,13 @@ CASES = [
 
 
 def measure(preset: str, profile: str, snr_db: float, workers: int | None) -> tuple[float, ...]:
-    """Times real time, passes, and the share of frames lost."""
+    """Times real time, passes, the cores in use, and the share of frames lost."""
     grid = otfs.Grid.preset(preset)
     timing = receive(profile, grid, 0, snr_db, workers)
     fftw = fftw_timing(grid.fft_len, 0.2)
     passes = timing.cpu_s / timing.samples / (fftw.cpu_s / fftw.samples)
-    return timing.samples / timing.wall_s / grid.sample_rate_hz, passes, timing.lost_share or 0
+    speed = timing.samples / timing.wall_s / grid.sample_rate_hz
+    return speed, passes, timing.cpu_s / timing.wall_s, timing.lost_share or 0
 
 
 def main() -> None:
@@ -46,13 +47,13 @@ def main() -> None:
         for case, turns in results.items():
             os.sched_setaffinity(0, cores[: case[-1]])
             turns.append(measure(*case[:-1]))
-    print("preset  profile  dB  workers  cores  real time            passes  frames lost")
+    print("preset  profile  dB  workers  cores  real time            passes  in use  frames lost")
     for (preset, profile, snr_db, workers, count), turns in results.items():
-        speeds, passes, lost = zip(*turns, strict=True)
+        speeds, passes, used, lost = zip(*turns, strict=True)
         print(
             f"{preset:8}{profile:8}{snr_db:3}{workers or 'auto':>9}{count:7}"
             f"{statistics.median(speeds):6.2f} ({min(speeds):.2f} to {max(speeds):.2f})"
-            f"{statistics.median(passes):8.0f}{max(lost):13.1%}"
+            f"{statistics.median(passes):8.0f}{statistics.median(used):8.2f}{max(lost):13.1%}"
         )
 
 

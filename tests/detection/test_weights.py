@@ -28,6 +28,19 @@ def test_the_weighted_solve_matches_the_full_matrices(bins, instruction_set):
         assert np.linalg.norm(solved[n] - expected) < 0.02 * np.linalg.norm(expected)
 
 
+@pytest.mark.parametrize("fft_len", [40, 32])
+@pytest.mark.parametrize("shape", [(1, 32), (11, 1), (1, 1)])
+def test_weights_may_broadcast(shape, fft_len, instruction_set):
+    grid, rng = otfs.Grid(11, 32, fft_len=fft_len, prefix_len=6), np.random.default_rng(0)
+    received, weights = gaussian(rng, *grid.shape).astype(np.complex64), rng.random(shape)
+    short, whole = (
+        LinearDetector(received, otfs.ChannelEstimate(PATHS, 0.02), grid, each)
+        for each in (weights, weights + np.zeros(grid.shape))
+    )
+    assert short.capacity_snr() == pytest.approx(whole.capacity_snr())
+    np.testing.assert_allclose(short.equalize().symbols, whole.equalize().symbols, atol=1e-4)
+
+
 def test_the_iterative_detector_fills_erased_cells_in():
     grid, rng = otfs.Grid.preset("narrow"), np.random.default_rng(1)
     bits, frame = random_frame(rng, grid, "16qam")

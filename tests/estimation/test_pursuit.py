@@ -58,3 +58,20 @@ def test_one_native_call_is_omp_step_by_step(seed, settings):
         omp(observation, dictionary, **settings),
     )
     np.testing.assert_allclose(at_once.atoms, in_steps.atoms, atol=1e-4)
+
+
+@pytest.mark.parametrize("gain", [0.03, 1.0])
+def test_the_search_finds_the_stronger_of_two_paths_in_any_columns(gain, instruction_set):
+    """It leaves columns out by their energy, a vector of them at a time."""
+    rng, window = np.random.default_rng(0), response_window(otfs.Grid(32, 300, carrier_hz=1e12))
+    weights = np.ones(len(window.offsets), np.float32)
+    dictionary = OffGridDictionary(window, weights, True, False)
+    for column in np.arange(1, len(weights) - 2, 0.5):
+        rival = (column + 11) % (len(weights) - 4) + 1
+        atoms = (
+            literal_atom(window, weights, column, 0.7, 0),
+            literal_atom(window, weights, rival, -2, 0),
+        )
+        seen = gain * (atoms[0] + 0.7 * atoms[1]) + 0.003 * gaussian(rng, *atoms[0].shape)
+        atom, _ = dictionary.strongest(seen.astype(np.complex64))
+        assert atom[2:4] == pytest.approx((column, 0.7), abs=0.2)

@@ -108,10 +108,22 @@ def test_a_notch_does_not_cost_a_fading_channel_its_peaks(kind):
 
 
 @pytest.mark.parametrize("sent", [2500, 6000, 9000])
-def test_a_restart_beside_a_strong_neighbour_costs_at_most_one_more_frame(sent):
+def test_a_restart_beside_a_strong_neighbour_costs_no_more_than_its_own_frame(sent):
     packets, samples, _ = link(NARROW, 6, "qpsk", "2/3")
     restarted = np.concatenate([samples[: 3000 + sent], samples[3000:]])
-    assert payloads(receive(NARROW, crowded(restarted, NARROW, "tone"))[0])[-5:] == packets[1:]
+    assert payloads(receive(NARROW, crowded(restarted, NARROW, "tone"))[0])[-6:] == packets
+
+
+@pytest.mark.parametrize("level_db", [10, 20])
+def test_a_band_a_quarter_as_wide_as_ours_is_survived_in_fading(level_db):
+    """Its skirt is too faint to be found, and leaks unless the notch is widened."""
+    grid = otfs.Grid.preset("paper")
+    packets, sent = one_packet_a_frame(np.random.default_rng(0), grid, 6)
+    noise = {"snr_db": 22, "signal_power": None, "bandwidth_hz": grid.bandwidth_hz}
+    samples = otfs.ChannelEmulator("eva", grid.sample_rate_hz, grid.carrier_hz, **noise).apply(sent)
+    band = neighbours.band(1e6, 2e6)
+    heard = beside(np.random.default_rng(1), samples / samples.std(), grid, band, level_db)
+    assert payloads(receive(grid, heard)[0]) == packets
 
 
 def test_the_report_gives_the_band_and_the_share():

@@ -297,7 +297,7 @@ size_t excise(const Excision& settings, const Excerpt& input, Sample* output,
     // before its neighbours, wherever the stream was cut.
     std::vector<size_t> between;
     for (size_t next = 0, copied = 0, treated = 0; next < blocks;) {
-        size_t always[kLanes], count = 0;
+        size_t always[kLanes] = {}, count = 0;
         for (; count < kLanes && next < blocks; next += stride) always[count++] = next;
         const size_t needed = std::min((always[count - 1] + 1) * settings.length / 2, input.count);
         std::copy(input.samples + copied, input.samples + needed, output + copied);

@@ -8,6 +8,7 @@ import argparse
 import itertools
 import json
 import re
+import shutil
 import signal
 import statistics
 import subprocess
@@ -150,6 +151,8 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--seconds", type=int, default=20, help="of TCP, and of the flood")
     args, options = parser.parse_known_args()
+    if missing := [name for name in ("ping", "iperf3") if not shutil.which(name)]:
+        parser.error(f"install {' and '.join(missing)} first")
     with (
         tempfile.TemporaryDirectory() as folder,
         closing(Namespace()) as near,

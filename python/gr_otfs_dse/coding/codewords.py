@@ -41,7 +41,7 @@ class Codewords:
         return self.code.encode(info)
 
     def _map(self, info: ByteArray, cells: IndexArray, target: ComplexArray) -> None:
-        bits = self._encode(info.reshape(len(cells), self.info_bytes))
+        bits = self._encode(info.reshape(self.count, self.info_bytes))
         native.map_codewords(cells, self._width, bits, constellation(self.modulation), target)
 
     def write(self, info: ByteArray, frame: ComplexArray) -> None:

@@ -1,6 +1,5 @@
 """From an estimate to the response that the equalizers invert."""
 
-import cmath
 import math
 
 import numpy as np
@@ -88,14 +87,12 @@ def path_ramps(estimate: ChannelEstimate, grid: Grid) -> Ramps:
     spacing_hz, period_s = grid.subcarrier_spacing_hz, grid.symbol_period_s
     ramps = []
     for path in estimate.paths:
-        gain = path.gain * cmath.exp(2j * math.pi * path.doppler_hz * start_s)
+        gain = path.advanced(start_s, grid.carrier_hz).gain
         compression = estimate.compression(path, grid)
         delay = (path.delay_s - compression * start_s) * spacing_hz
         drift = compression * period_s * spacing_hz
         ramps.append((gain.real, gain.imag, delay, path.doppler_hz * period_s, drift))
-    return np.array(ramps, np.float64) if ramps else np.zeros(
-        (0, 5)
-    ), grid.fft_len / grid.symbol_len
+    return np.array(ramps, np.float64).reshape(-1, 5), grid.fft_len / grid.symbol_len
 
 
 def dense_factors(taps: DenseTaps, grid: Grid, terms: int) -> Factors:

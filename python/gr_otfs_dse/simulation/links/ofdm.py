@@ -101,7 +101,6 @@ class OfdmReceiver:
         detector: str,
         weights: RealArray | None = None,
     ) -> None:
-        weights = None if weights is None else np.broadcast_to(weights, grid.shape)
         self._linear = LinearDetector(received, estimate, grid, weights)
         self._layout, self._detector = ofdm_layout(grid), detector
 

@@ -12,10 +12,9 @@ The model spans few delays, so the loop runs on a grid of few subcarriers.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
-from itertools import count
 
 import numpy as np
+import scipy.fft
 
 from ..._arrays import ComplexArray, RealArray
 from ..._native import sync as native
@@ -54,14 +53,9 @@ class Inpainter:
 
     def _inpaint(self, responses: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
         bins = self.grid.delay_bins
-        coarse = min(_fast_length(2 * responses.shape[1]), bins)
+        # Twice the width or more: a multiple of 4 with no prime factor above 5.
+        coarse = min(4 * scipy.fft.next_fast_len(-(-responses.shape[1] // 2), real=True), bins)
         return native.inpaint(responses, self.trust, bins, coarse, _THRESHOLDS, _OVER_MEDIAN)
-
-
-@cache
-def _fast_length(least: int) -> int:
-    """A multiple of 4 with no prime factor above 5."""
-    return next(each for each in count(-(-least // 4) * 4, 4) if 30**20 % each == 0)
 
 
 def estimate_through_holes(

@@ -44,11 +44,16 @@ Shape shared_shape(const Samples& received, const Samples& sent) {
     return grid;
 }
 
+// Whether `values` is one row for all symbols. Otherwise it must fill the grid.
+bool is_one_row(const py::array& values, const Shape& grid, const char* name) {
+    const bool is_row = values.size() == grid[1];
+    require_shape(values, {is_row ? 1 : grid[0], grid[1]}, name);
+    return is_row;
+}
+
 CellWeights weights_of(const Weights& weights, const Shape& grid) {
     if (!weights) return {};
-    const bool is_steady = weights->size() == grid[1];
-    require_shape(*weights, {is_steady ? 1 : grid[0], grid[1]}, "weights");
-    return {weights->data(), is_steady};
+    return {weights->data(), is_one_row(*weights, grid, "weights")};
 }
 
 LmmseSettings lmmse_settings(float regularisation, int max_iterations, float tolerance,
@@ -85,8 +90,7 @@ void bind_symbol_channel(py::module_& module) {
                        const Weights& weights, bool cancel_prior, bool is_rough) {
             const Channel channel = channel_of(polynomials, response, received);
             const Shape grid{received.shape(0), received.shape(1)};
-            const bool is_steady = symbols.size() == grid[1];
-            require_shape(symbols, {is_steady ? 1 : grid[0], grid[1]}, "symbols");
+            const bool is_steady = is_one_row(symbols, grid, "symbols");
             shared_shape(symbols, subcarriers);
             LmmseSettings settings =
                 lmmse_settings(regularisation, max_iterations, tolerance, weights, grid);

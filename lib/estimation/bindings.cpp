@@ -16,9 +16,7 @@ void bind_response(py::module_& module) {
         const PathList list = path_list(paths, duty);
         return filled<Sample>({polynomials.shape(0), symbols, subcarriers},
                               py::ssize_t{symbols} * subcarriers * paths.shape(0),
-                              [&](Sample* output) {
-                                  path_response(shape, list.paths, list.count, list.duty, output);
-                              });
+                              [&](Sample* output) { path_response(shape, list, output); });
     });
 }
 

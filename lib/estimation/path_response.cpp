@@ -65,9 +65,9 @@ void sum_paths(const std::vector<PathRun>& paths, size_t q, size_t above, size_t
     }
 }
 
-void path_response(const SymbolShape& shape, const PathRamps* paths, size_t count, double duty,
-                   Sample* response) {
+void path_response(const SymbolShape& shape, const PathList& list, Sample* response) {
     constexpr size_t kRun = 256;  // keeps the paths in the nearest cache
+    const auto [paths, count, duty] = list;
     const size_t width = shape.subcarriers, negative = width / 2;
     const double lowest = -static_cast<double>(negative);
     std::vector<PathRun> runs;
@@ -107,9 +107,8 @@ namespace otfs {
 
 HWY_EXPORT(path_response);
 
-void path_response(const SymbolShape& shape, const PathRamps* paths, size_t count, double duty,
-                   Sample* response) {
-    HWY_DYNAMIC_DISPATCH(path_response)(shape, paths, count, duty, response);
+void path_response(const SymbolShape& shape, const PathList& list, Sample* response) {
+    HWY_DYNAMIC_DISPATCH(path_response)(shape, list, response);
 }
 
 }  // namespace otfs

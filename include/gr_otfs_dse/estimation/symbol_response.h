@@ -22,21 +22,19 @@ struct PathRamps {
     double drift;    // how much `delay` shrinks per symbol period
 };
 
-// The last arguments of `path_response`.
 struct PathList {
     const PathRamps* paths = nullptr;
     size_t count = 0;
-    double duty = 0;
+    double duty = 0;  // a symbol's length over its period
 };
 
-// Writes H [terms, symbols, subcarriers]. `duty` is a symbol's length over its period.
+// Writes H [terms, symbols, subcarriers].
 // For subcarrier m, counted from the carrier, and t from -1/2 to 1/2 over the symbol:
 //
 //   f = doppler + m drift                                   (the squinted Doppler shift)
 //   H[q, n, m] = sum_paths gain exp(j 2 pi (n f - m delay)) mean_t(p_q(t) exp(j 2 pi duty f t))
 //
 // The mean is computed at the band's two edges and interpolated linearly in m.
-void path_response(const SymbolShape& shape, const PathRamps* paths, size_t count, double duty,
-                   Sample* response);
+void path_response(const SymbolShape& shape, const PathList& list, Sample* response);
 
 }  // namespace otfs

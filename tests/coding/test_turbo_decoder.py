@@ -52,6 +52,9 @@ def test_the_posterior_is_its_equation(modulation, coded, instruction_set):
 def test_single_iterations_add_up_because_the_messages_are_kept(instruction_set):
     words, info, frame, noise = sent("16qam")
     evidence, decoder = seen(frame, noise, 0.17), words.turbo_decoder(CELLS, 3)
+    by_all_checks = words.decode(words.soft_bits(evidence, 0.17, GAIN))
+    assert by_all_checks.ok.all()
+    assert by_all_checks.iterations.min() > 2
     at_once = words.turbo_decoder(CELLS, 3).round(evidence, GAIN, 0.17, FULL, None)
     assert not at_once.failed
     assert at_once.iterations > 2 * 3
